@@ -1,0 +1,41 @@
+# `make test` is all a fresh machine needs. To narrow a run:
+#   make test PACKAGES=./internal/oauth/... TESTFLAGS='-run Refresh'
+
+PACKAGES ?= ./...
+TESTFLAGS ?=
+BENCH ?= .
+
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+
+.PHONY: build dist test soak lint bench setup
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o lanyard ./cmd/lanyard
+
+dist:
+	scripts/dist
+
+test: setup
+	scripts/go-test $(PACKAGES) $(TESTFLAGS)
+
+# The tests of injected faults, at full length.
+soak: setup
+	LANYARD_SOAK=1 go test ./test/cluster -run Soak -v -timeout 1h
+	LANYARD_SOAK=1 go test ./test -run Schemathesis -v -timeout 1h
+	go test ./internal/transfer -run '^$$' -bench Import -timeout 1h
+
+lint: setup $(GOLANGCI_LINT)
+	GOLANGCI_LINT=$(GOLANGCI_LINT) scripts/lint $(PACKAGES)
+
+# One package at a time, so that benchmarks do not compete for the processor.
+bench: setup
+	go test -p 1 -run '^$$' -bench '$(BENCH)' -benchmem $(PACKAGES) $(TESTFLAGS)
+
+setup:
+	@scripts/install-system-packages
+	@scripts/install-node-packages
+	@scripts/install-python-packages
+
+$(GOLANGCI_LINT):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

@@ -1,0 +1,164 @@
+package authorize
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"time"
+
+	"github.com/lanyard-auth/lanyard/internal/consent"
+	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/grant"
+	"github.com/lanyard-auth/lanyard/internal/identity"
+	"github.com/lanyard-auth/lanyard/internal/keyring"
+	"github.com/lanyard-auth/lanyard/internal/refusal"
+	"github.com/lanyard-auth/lanyard/internal/registry"
+	"github.com/lanyard-auth/lanyard/internal/session"
+)
+
+// ErrChanged is an approval that lost a race with a withdrawal, an unlinking or
+// a sign-out. Deciding again gives the right answer.
+var ErrChanged = errors.New("the account changed during the approval")
+
+// Authorizer answers authorization requests.
+type Authorizer struct {
+	issuer   string
+	db       *database.DB
+	keys     *keyring.Keyring
+	registry *registry.Registry
+	consents *consent.Ledger
+	grants   *grant.Issuer
+}
+
+// New returns an Authorizer.
+func New(issuer string, db *database.DB, keys *keyring.Keyring, clients *registry.Registry, consents *consent.Ledger, grants *grant.Issuer) *Authorizer {
+	return &Authorizer{issuer: issuer, db: db, keys: keys, registry: clients, consents: consents, grants: grants}
+}
+
+// Step is what must happen next.
+type Step int
+
+// The steps, in the order that they come.
+const (
+	SignIn Step = iota
+	SelectAccount
+	LinkIdentity
+	AskConsent
+	Approve
+)
+
+// Person is who is at the browser, and what they have done for this request.
+type Person struct {
+	// Session and Account are nil if nobody is signed in.
+	Session *session.Browser
+	Account *identity.Account
+	// JustSignedIn is set if they signed in for this very request.
+	JustSignedIn bool
+	// Selected is set if they chose to carry on as the account already signed in.
+	Selected bool
+	// Choices maps a client's id to the identity that they chose to show it.
+	Choices map[string]string
+}
+
+// Decide returns the next step, and from LinkIdentity on, the plan. Under
+// prompt=none any step but Approve is a refusal instead.
+func (a *Authorizer) Decide(ctx context.Context, r *Request, person Person) (Step, *consent.Plan, error) {
+	silent := r.Prompted(PromptNone)
+	someoneElse := person.Account != nil && r.HintedSubject != "" && person.Account.Identity(r.HintedSubject) == nil
+	if someoneElse && (silent || person.JustSignedIn) {
+		return 0, nil, refusal.New(refusal.LoginRequired, "The user who is signed in is not the one in id_token_hint.")
+	}
+	if someoneElse || a.needsSignIn(r, person) {
+		if silent {
+			return 0, nil, refusal.New(refusal.LoginRequired, "The user must sign in, which prompt=none does not allow.")
+		}
+		return SignIn, nil, nil
+	}
+	if r.Prompted(PromptSelectAccount) && !person.JustSignedIn && !person.Selected {
+		return SelectAccount, nil, nil
+	}
+
+	plan, err := a.consents.Plan(ctx, consent.Request{
+		App: r.Client, Account: person.Account, Needs: r.Needs, Offline: r.Offline, Choices: person.Choices,
+	})
+	switch {
+	case err != nil:
+		return 0, nil, err
+	case plan.Unmet() != nil && silent:
+		return 0, nil, refusal.New(refusal.InteractionRequired, "The user must link another identity, which prompt=none does not allow.")
+	case plan.Unmet() != nil:
+		return LinkIdentity, plan, nil
+	case silent && (r.Unverified || !plan.Sufficient() || len(plan.Allowed()) == 0):
+		return 0, nil, refusal.New(refusal.ConsentRequired, "The user must give consent, which prompt=none does not allow.")
+	case !silent && (r.Unverified || r.Prompted(PromptConsent) || !plan.Settled()):
+		return AskConsent, plan, nil
+	}
+	return Approve, plan, nil
+}
+
+func (a *Authorizer) needsSignIn(r *Request, person Person) bool {
+	if person.Session == nil {
+		return true
+	}
+	maxAge, limited := r.Freshness()
+	return limited && !person.JustSignedIn && (maxAge == 0 || a.db.Now().Sub(person.Session.AuthenticatedAt()) > maxAge)
+}
+
+// Freshness returns how old a sign-in may be, if the request limits that. Zero demands a new one.
+func (r *Request) Freshness() (maxAge time.Duration, limited bool) {
+	if r.Prompted(PromptLogin) {
+		return 0, true
+	}
+	return r.MaxAge, r.MaxAge >= 0
+}
+
+// Answer is what the person said on the consent page.
+type Answer struct {
+	// Keep reports whether an optional part was left ticked.
+	Keep  func(*consent.Node) bool
+	Label string
+}
+
+// Approve issues the code. answer is nil if there was nothing to ask.
+func (a *Authorizer) Approve(ctx context.Context, r *Request, browser *session.Browser, plan *consent.Plan, answer *Answer) (url.Values, error) {
+	login := loginFor(plan, r.Offline)
+	login.Unverified, login.RedirectURI, login.RedirectImplied = r.Unverified, r.RedirectURI, !r.Parameters.Has("redirect_uri")
+	login.CodeChallenge, login.State, login.Nonce = r.Parameters.Get("code_challenge"), r.State, r.Parameters.Get("nonce")
+
+	var code string
+	err := a.db.Write(ctx, func(tx *database.Tx) (err error) {
+		if answer == nil {
+			login.Allowed, err = plan.Allowed(), plan.Confirm(ctx, tx)
+		} else {
+			login.Label = answer.Label
+			login.Allowed, err = plan.Record(ctx, tx, answer.Keep)
+		}
+		if err == nil && len(login.Allowed) > 0 {
+			code, err = a.grants.IssueCode(ctx, tx, r.Client.ID, browser, login)
+		}
+		return err
+	})
+	switch {
+	case errors.Is(err, database.ErrConstraint):
+		return nil, errors.Join(ErrChanged, err)
+	case err != nil:
+		return nil, err
+	case code == "":
+		return nil, refusal.New(refusal.AccessDenied, "The user allowed none of the scopes.")
+	}
+	return a.response(r, url.Values{"code": {code}}), nil
+}
+
+// Refusal returns the parameters that tell the client why it has no code.
+func (a *Authorizer) Refusal(r *Request, refused *refusal.Error) url.Values {
+	return a.response(r, url.Values{"error": {string(refused.Code)}, "error_description": {refused.WireDescription()}})
+}
+
+func (a *Authorizer) response(r *Request, values url.Values) url.Values {
+	// RFC 9207: a client of several servers must be able to tell whose answer this is.
+	values.Set("iss", a.issuer)
+	if r.State != "" {
+		values.Set("state", r.State)
+	}
+	return values
+}

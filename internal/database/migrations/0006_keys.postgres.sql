@@ -1,0 +1,4 @@
+
+CREATE CONSTRAINT TRIGGER feed_working_keys AFTER INSERT OR DELETE OR UPDATE ON working_keys
+    DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION feed('key', 'id');
+CREATE TRIGGER no_truncate BEFORE TRUNCATE ON working_keys EXECUTE FUNCTION refuse('use DELETE, so that the rules apply');

@@ -1,0 +1,164 @@
+package developer
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/lanyard-auth/lanyard/internal/audit"
+	"github.com/lanyard-auth/lanyard/internal/config"
+	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/groups"
+	"github.com/lanyard-auth/lanyard/internal/identity"
+	"github.com/lanyard-auth/lanyard/internal/limit"
+	"github.com/lanyard-auth/lanyard/internal/refusal"
+)
+
+// The events that developers cause.
+const (
+	ProjectCreated audit.Action = "project.created"
+	ProjectUpdated audit.Action = "project.updated"
+	AdminsChanged  audit.Action = "project.admins_changed"
+	ProjectDeleted audit.Action = "project.deleted"
+	ClientCreated  audit.Action = "client.created"
+	ClientUpdated  audit.Action = "client.updated"
+	ClientDeleted  audit.Action = "client.deleted"
+	SecretCreated  audit.Action = "client.secret_created"
+	SecretDeleted  audit.Action = "client.secret_deleted"
+	ScopeCreated   audit.Action = "scope.created"
+	ScopeUpdated   audit.Action = "scope.updated"
+	ScopeDeleted   audit.Action = "scope.deleted"
+	PolicyCreated  audit.Action = "policy.created"
+	PolicyUpdated  audit.Action = "policy.updated"
+	PolicyDeleted  audit.Action = "policy.deleted"
+)
+
+var (
+	creations = limit.Rule{What: "new projects, clients, secrets, scopes and policies", Max: 300, Window: time.Hour}
+
+	errRegistrationClosed = refusal.New(refusal.Forbidden, "The operator of this service has turned off the registration of apps.")
+)
+
+// Actor is who is asking.
+type Actor struct {
+	Account *identity.Account
+	// SignedIn lists the identities that signed in, as opposed to those that are merely linked.
+	SignedIn []string
+	// ClientID is the client that is calling; empty in the console.
+	ClientID string
+}
+
+// isClient reports whether the actor is that client in person, and not a service that it has called.
+func (a Actor) isClient(id string) bool { return a.ClientID == id && a.Account.ID == id }
+
+// Developer is an actor's rights, for the length of one request. Whatever they may not see is not found.
+type Developer struct {
+	s     *Service
+	actor Actor
+	// Groups are those that the actor is an active member of.
+	Groups     []groups.Summary
+	projectIDs []string
+}
+
+// For works out which projects an actor is an admin of.
+func (s *Service) For(ctx context.Context, actor Actor) (*Developer, error) {
+	d := &Developer{s: s, actor: actor}
+	var err error
+	if d.Groups, err = s.groups.MemberOf(ctx, actor.Account); err != nil {
+		return nil, err
+	}
+	for kind, ids := range map[string][]string{kindIdentity: actor.Account.IdentityIDs(), kindGroup: d.groupIDs()} {
+		const perQuery = 1_000
+		for some := range slices.Chunk(ids, perQuery) {
+			list, args := database.In(some)
+			found, err := database.Column[string](ctx, s.db,
+				`SELECT project_id FROM project_admins WHERE kind = '`+kind+`' AND principal_id IN `+list, args...)
+			if err != nil {
+				return nil, err
+			}
+			d.projectIDs = append(d.projectIDs, found...)
+		}
+	}
+	slices.Sort(d.projectIDs)
+	d.projectIDs = slices.Compact(d.projectIDs)
+	return d, nil
+}
+
+func (d *Developer) groupIDs() []string {
+	ids := make([]string, len(d.Groups))
+	for i, group := range d.Groups {
+		ids[i] = group.ID
+	}
+	return ids
+}
+
+func (d *Developer) administers(projectID string) bool {
+	return slices.Contains(d.projectIDs, projectID)
+}
+
+// Concerns reports whether the console has anything for a person: a project, or the right to start one.
+func (s *Service) Concerns(ctx context.Context, person Actor) (bool, error) {
+	if s.site.Registrants() == config.RegisterAnyone {
+		return true, nil
+	}
+	d, err := s.For(ctx, person)
+	if err != nil || len(d.projectIDs) > 0 {
+		return err == nil, err
+	}
+	return d.MayStartProject(ctx)
+}
+
+// MayStartProject applies the operator's choice of who may register.
+func (d *Developer) MayStartProject(ctx context.Context) (bool, error) {
+	switch d.s.site.Registrants() {
+	case config.RegisterNobody:
+		return false, nil
+	case config.RegisterAnyone:
+		// Otherwise each client that someone made would multiply their allowance.
+		client, err := d.s.registry.AnyClient(ctx, d.actor.Account.ID)
+		return err == nil && (client == nil || client.Declared), err
+	case config.RegisterListed:
+		if listed, err := d.isListed(ctx); listed || err != nil {
+			return listed, err
+		}
+	}
+	operators, err := d.s.directory.OperatorAmong(ctx, d.actor.SignedIn)
+	return len(operators) > 0, err
+}
+
+func (d *Developer) isListed(ctx context.Context) (bool, error) {
+	lists, account := d.s.site.Developers, d.actor.Account
+	for _, slug := range lists.Providers {
+		provider, err := d.s.directory.ProviderBySlug(ctx, slug)
+		if err != nil && !errors.Is(err, database.ErrNotFound) {
+			return false, err
+		}
+		if err == nil && len(account.From([]string{provider.ID})) > 0 {
+			return true, nil
+		}
+	}
+	return slices.ContainsFunc(account.Identities, func(who *identity.Identity) bool { return who.InDomain(lists.Domains) }) ||
+		slices.ContainsFunc(d.Groups, func(group groups.Summary) bool { return slices.Contains(lists.Groups, group.ID) }), nil
+}
+
+// MayAddClients reports whether new clients can be registered, by whoever has a project or a client to put them under.
+func (s *Service) MayAddClients() bool { return s.site.Registrants() != config.RegisterNobody }
+
+// create is Write for something that counts against the actor's rate.
+func (d *Developer) create(ctx context.Context, change func(*database.Tx) error) error {
+	return d.s.db.Write(ctx, func(tx *database.Tx) error {
+		if err := d.s.limiter.SpendIn(ctx, tx, 1, creations.For(d.actor.Account.ID)); err != nil {
+			return err
+		}
+		return change(tx)
+	})
+}
+
+// record audits a change. clientID is the client that was changed, if one was.
+func (d *Developer) record(ctx context.Context, tx *database.Tx, action audit.Action, clientID, detail string) error {
+	if d.actor.ClientID != "" {
+		detail += " (through the client " + d.actor.ClientID + ")"
+	}
+	return audit.Record(ctx, tx, audit.Event{Action: action, AccountID: d.actor.Account.ID, ClientID: clientID, Detail: detail})
+}

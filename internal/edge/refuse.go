@@ -1,0 +1,81 @@
+package edge
+
+import (
+	"cmp"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/lanyard-auth/lanyard/internal/refusal"
+)
+
+var statuses = map[refusal.Code]int{
+	refusal.InvalidClient:            http.StatusUnauthorized,
+	refusal.InvalidToken:             http.StatusUnauthorized,
+	refusal.Unauthorized:             http.StatusUnauthorized,
+	refusal.InsufficientScope:        http.StatusForbidden,
+	refusal.DependentConsentRequired: http.StatusForbidden,
+	refusal.AccessDenied:             http.StatusForbidden,
+	refusal.Forbidden:                http.StatusForbidden,
+	refusal.NotFound:                 http.StatusNotFound,
+	refusal.Conflict:                 http.StatusConflict,
+	refusal.MethodNotAllowed:         http.StatusMethodNotAllowed,
+	refusal.TooLarge:                 http.StatusRequestEntityTooLarge,
+	refusal.TooManyRequests:          http.StatusTooManyRequests,
+	refusal.ServerError:              http.StatusInternalServerError,
+	refusal.TemporarilyUnavailable:   http.StatusServiceUnavailable,
+}
+
+// StatusOf is the HTTP status of a refusal.
+func StatusOf(refused *refusal.Error) int {
+	return cmp.Or(statuses[refused.Code], http.StatusBadRequest)
+}
+
+// errorView has the pair that OAuth libraries read, and the list that Globus clients do.
+type errorView struct {
+	Error       string        `json:"error"`
+	Description string        `json:"error_description"`
+	Errors      []errorDetail `json:"errors"`
+}
+
+// RefusalView has the type of a refusal in JSON, for the API's description of itself.
+var RefusalView any = errorView{}
+
+type errorDetail struct {
+	ID               string   `json:"id"`
+	Code             string   `json:"code"`
+	Status           string   `json:"status"`
+	Title            string   `json:"title"`
+	Detail           string   `json:"detail"`
+	UnapprovedScopes []string `json:"unapproved_scopes,omitempty"`
+}
+
+// RefuseInJSON words a refusal for a program.
+func RefuseInJSON(r *Request, refused *refusal.Error) Reply {
+	status := StatusOf(refused)
+	detail := errorDetail{
+		ID: r.ID, Code: strings.ToUpper(string(refused.Code)), Status: strconv.Itoa(status),
+		Title: http.StatusText(status), Detail: refused.Description,
+	}
+	const bearer = `Bearer realm="lanyard"`
+	challenge := bearer + `, error="` + string(refused.Code) + `", error_description="` + refused.WireDescription() + `"`
+	switch refused.Code {
+	case refusal.InvalidGrant:
+		// The Globus CLI offers to log in again only on this exact message.
+		detail.Detail = string(refusal.InvalidGrant)
+	case refusal.DependentConsentRequired:
+		detail.UnapprovedScopes = refused.Scopes
+	case refusal.InvalidClient:
+		detail.Code = "UNAUTHORIZED"
+		r.ReplyHeader.Set("WWW-Authenticate", `Basic realm="lanyard"`)
+	case refusal.Unauthorized:
+		r.ReplyHeader.Set("WWW-Authenticate", bearer)
+	case refusal.InvalidToken:
+		detail.Code = "UNAUTHORIZED"
+		r.ReplyHeader.Set("WWW-Authenticate", challenge)
+	case refusal.InsufficientScope:
+		detail.Code = "FORBIDDEN"
+		r.ReplyHeader.Set("WWW-Authenticate", challenge+`, scope="`+strings.Join(refused.Scopes, " ")+`"`)
+	}
+	return JSON(errorView{Error: string(refused.Code), Description: refused.WireDescription(), Errors: []errorDetail{detail}}).WithStatus(status)
+}

@@ -1,0 +1,183 @@
+package grant
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/lanyard-auth/lanyard/internal/consent"
+	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/keyring"
+	"github.com/lanyard-auth/lanyard/internal/refusal"
+	"github.com/lanyard-auth/lanyard/internal/registry"
+	"github.com/lanyard-auth/lanyard/internal/token"
+)
+
+// reusePeriod is how long a reusable grant goes on issuing tokens. A fixed end
+// means that purging never has to trust a lazily written time of last use.
+const reusePeriod = 30 * 24 * time.Hour
+
+var errWithdrawn = refusal.New(refusal.InvalidGrant,
+	"Access was withdrawn, or an identity it rested on was unlinked. Ask the user to authorize again.")
+
+// Issued is the tokens for one resource server.
+type Issued struct {
+	Grant       *Grant
+	AccessToken string
+	// RefreshToken is empty unless the grant is offline.
+	RefreshToken string
+	Scopes       []string
+	IssuedAt     time.Time
+	ExpiresAt    time.Time
+}
+
+// draft turns allowed scopes into one unsaved grant for each server, Lanyard's
+// own first. base gives what the grants have in common.
+func draft(allowed []consent.Allowed, wantOffline bool, base func() *Grant) []*Grant {
+	var grants []*Grant
+	for _, a := range allowed {
+		at := slices.IndexFunc(grants, func(g *Grant) bool { return g.ServerID == a.ServerID })
+		if at < 0 {
+			g := base()
+			g.ServerID, g.IdentityID = a.ServerID, a.IdentityID
+			if wantOffline {
+				g.kind = offline
+			}
+			if at = len(grants); a.ServerID == registry.AuthServerID {
+				at = 0
+			}
+			grants = slices.Insert(grants, at, g)
+		}
+		g := grants[at]
+		if a.IdentityID != g.IdentityID || slices.Contains(g.consentIDs, a.ConsentID) {
+			// A token has one subject: that of the first scope named for its server.
+			continue
+		}
+		g.consentIDs = append(g.consentIDs, a.ConsentID)
+		if !slices.Contains(g.Scopes, a.Scope) {
+			g.Scopes = append(g.Scopes, a.Scope)
+		}
+		if a.AdmittedBy != "" {
+			g.restsOn = append(slices.Clip(g.restsOn), a.AdmittedBy)
+		}
+		if !a.Refresh {
+			g.kind = base().kind
+		}
+	}
+	return grants
+}
+
+// create stores a grant with a fresh random proof, and issues its first tokens.
+func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *Grant, expires time.Time) (Issued, error) {
+	seed := token.Secret(keyring.Random(len(token.Secret{})))
+	proof := i.proofFromSeed(seed)
+	if g.kind != offline {
+		g.expiresAt = expires
+	}
+	if err := i.insert(ctx, tx, g, proof); err != nil {
+		return Issued{}, err
+	}
+	issued := i.mint(g, proof, expires, nil)
+	if g.kind == offline {
+		issued.RefreshToken = token.Refresh{GrantID: g.ID, Seed: seed}.Encode(i.keys)
+	}
+	return issued, nil
+}
+
+// reuse issues a token from the grant that this caller was given before for the
+// same thing, storing the draft only if there is none. source and secret say
+// where the proof comes from.
+func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string, expires time.Time) (Issued, error) {
+	var consents []byte
+	for _, id := range draft.consentIDs {
+		consents = append(strconv.AppendInt(consents, id, 10), ' ')
+	}
+	proof := i.deriveProof(source, secret, draft.ClientID, draft.parentID, draft.secretID, string(consents), strings.Join(draft.Scopes, " "))
+
+	hint, _ := i.reusableIDs.GetIfPresent(string(proof[:]))
+	id, known := hint.(string)
+	for range 3 {
+		if known {
+			g, err := i.grants.Get(ctx, id)
+			if err != nil {
+				return Issued{}, err
+			}
+			if g != nil && !g.ended && !g.expiresAt.Before(expires) {
+				return i.mint(g, proof, expires, nil), nil
+			}
+		}
+		var err error
+		if id, err = i.findOrInsert(ctx, draft, proof, expires); err != nil {
+			return Issued{}, err
+		}
+		i.reusableIDs.Set(string(proof[:]), id)
+		known = true
+	}
+	return Issued{}, errWithdrawn
+}
+
+func (i *Issuer) findOrInsert(ctx context.Context, draft *Grant, proof token.Secret, expires time.Time) (id string, err error) {
+	find := func(from database.Reader) error {
+		return from.Get(ctx, `SELECT id FROM grants WHERE proof_digest = $1 AND kind = 'reusable' AND NOT ended AND expires_at >= $2 LIMIT 1`,
+			digestOf(proof), expires).Scan(&id)
+	}
+	if err := find(i.db); !errors.Is(err, database.ErrNotFound) {
+		return id, err
+	}
+	err = i.db.Write(ctx, func(tx *database.Tx) error {
+		if err := tx.Lock(ctx, "grants of "+draft.AccountID); err != nil {
+			return err
+		}
+		if err := find(tx); !errors.Is(err, database.ErrNotFound) {
+			return err
+		}
+		draft.expiresAt = expires.Add(reusePeriod)
+		err := i.insert(ctx, tx, draft, proof)
+		id = draft.ID.String()
+		return err
+	})
+	return id, WithdrawnIfGone(err)
+}
+
+// mint makes an access token, which writes nothing.
+func (i *Issuer) mint(g *Grant, proof token.Secret, expires time.Time, dropped []byte) Issued {
+	now := i.db.Now()
+	access := token.Access{GrantID: g.ID, IssuedAt: now, ExpiresAt: expires, Proof: proof, Dropped: dropped}
+	_, _ = rand.Read(access.Nonce[:]) // It cannot fail.
+	i.noteUse(g, now)
+	return Issued{
+		Grant: g, AccessToken: access.Encode(i.keys), Scopes: without(g.Scopes, dropped),
+		IssuedAt: now.Truncate(time.Second), ExpiresAt: expires,
+	}
+}
+
+// expiry is when a token issued now expires. Tokens count in whole seconds.
+func (i *Issuer) expiry() time.Time {
+	return i.db.Now().Add(i.lifetimes.AccessToken).Truncate(time.Second)
+}
+
+// without leaves out the scopes whose bits are set.
+func without(scopes []string, dropped []byte) []string {
+	if len(dropped) == 0 {
+		return scopes
+	}
+	var kept []string
+	for n, name := range scopes {
+		if n/8 >= len(dropped) || dropped[n/8]&(1<<(n%8)) == 0 {
+			kept = append(kept, name)
+		}
+	}
+	return kept
+}
+
+// WithdrawnIfGone explains a grant that lost a race with a withdrawal.
+func WithdrawnIfGone(err error) error {
+	if errors.Is(err, database.ErrConstraint) {
+		return &refusal.Error{Code: errWithdrawn.Code, Description: errWithdrawn.Description, Cause: err}
+	}
+	return err
+}

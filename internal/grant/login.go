@@ -1,0 +1,69 @@
+package grant
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/lanyard-auth/lanyard/internal/consent"
+	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/session"
+)
+
+// Login is what a person has approved, and a code stands for. It is stored as JSON.
+type Login struct {
+	Allowed []consent.Allowed `json:"allowed"`
+	Offline bool              `json:"offline,omitempty"`
+	// Label is the person's name for the grant.
+	Label string `json:"label,omitempty"`
+	// AppIdentityID is the identity that meets the app's own requirement, if it has one.
+	AppIdentityID string `json:"app_identity_id,omitempty"`
+	// Unverified is set if any program could have posed as the client.
+	Unverified bool `json:"unverified,omitempty"`
+
+	RedirectURI string `json:"redirect_uri"`
+	// RedirectImplied is set if the request left the address to the registration.
+	RedirectImplied bool   `json:"redirect_implied,omitempty"`
+	CodeChallenge   string `json:"code_challenge,omitempty"`
+	State           string `json:"state,omitempty"`
+	Nonce           string `json:"nonce,omitempty"`
+
+	// Whatever issues it fills in the rest.
+	AccountID       string    `json:"account_id"`
+	SignedIn        []string  `json:"signed_in"`
+	AuthenticatedAt time.Time `json:"authenticated_at"`
+}
+
+// IssueUnasked issues the tokens of a login that had no browser, and so has no code.
+func (i *Issuer) IssueUnasked(ctx context.Context, tx *database.Tx, clientID, accountID string, signIn session.Authentication, login Login) ([]Issued, error) {
+	sessionID, err := i.sessions.OpenForClient(ctx, tx, accountID, clientID, signIn)
+	if err != nil {
+		return nil, err
+	}
+	login.AccountID, login.SignedIn, login.AuthenticatedAt = accountID, []string{signIn.IdentityID}, signIn.At
+	return i.issueLogin(ctx, tx, &login, login.Allowed, uuid.NewString(), clientID, sessionID)
+}
+
+// issueLogin makes a grant for each resource server.
+func (i *Issuer) issueLogin(ctx context.Context, tx *database.Tx, login *Login, allowed []consent.Allowed, loginID, clientID, sessionID string) ([]Issued, error) {
+	restsOn := login.SignedIn
+	if login.AppIdentityID != "" {
+		restsOn = append(slices.Clip(restsOn), login.AppIdentityID)
+	}
+	var issued []Issued
+	for _, g := range draft(allowed, login.Offline, func() *Grant {
+		return &Grant{
+			kind: single, ClientID: clientID, AccountID: login.AccountID, SessionID: sessionID, AuthenticatedAt: login.AuthenticatedAt,
+			restsOn: restsOn, loginID: loginID, label: login.Label,
+		}
+	}) {
+		one, err := i.create(ctx, tx, g, i.expiry())
+		if err != nil {
+			return nil, err
+		}
+		issued = append(issued, one)
+	}
+	return issued, nil
+}

@@ -1,0 +1,99 @@
+package groups
+
+import (
+	"context"
+
+	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/identity"
+)
+
+// Departure is what deleting an account would do to the groups that it is the only admin of.
+type Departure struct {
+	// Stranded have other members, and so stand in the way. Emptied have none, and go with the account.
+	Stranded, Emptied []Summary
+}
+
+// PlanDeparture changes nothing.
+func (s *Service) PlanDeparture(ctx context.Context, account *identity.Account) (plan Departure, err error) {
+	administered, err := s.administered(ctx, account)
+	if err != nil {
+		return plan, err
+	}
+	for _, group := range administered {
+		var args arguments
+		hasSuccessor, err := database.Exists(ctx, s.db, `
+			SELECT 1 FROM memberships m JOIN identities i ON i.id = m.identity_id
+			WHERE m.group_id = `+args.add(group.ID)+` AND m.status = 'active' AND m.role <> 'member' AND m.role = 'admin' AND i.status = 'used'
+				AND m.identity_id NOT IN `+list(&args, account.IdentityIDs()), args...)
+		if err != nil {
+			return plan, err
+		}
+		if hasSuccessor {
+			continue
+		}
+		switch others, err := s.HasOthers(ctx, group.ID, account, false); {
+		case err != nil:
+			return plan, err
+		case others:
+			plan.Stranded = append(plan.Stranded, group)
+		default:
+			plan.Emptied = append(plan.Emptied, group)
+		}
+	}
+	return plan, nil
+}
+
+func (s *Service) administered(ctx context.Context, account *identity.Account) (groups []Summary, err error) {
+	standings, err := s.Mine(ctx, Caller{Account: account}, Active)
+	for _, st := range standings {
+		if st.role == Admin {
+			groups = append(groups, Summary{ID: st.Group.ID, Name: st.Group.Name})
+		}
+	}
+	return groups, err
+}
+
+// HasOthers reports whether anyone outside the account is active in a group, or in one below it.
+// With usedOnly, identities that have never signed in do not count.
+func (s *Service) HasOthers(ctx context.Context, groupID string, account *identity.Account, usedOnly bool) (bool, error) {
+	subgroups, err := below(ctx, s.db, groupID)
+	if err != nil {
+		return false, err
+	}
+	var args arguments
+	query := `SELECT 1 FROM memberships WHERE status = 'active' AND group_id IN ` + list(&args, append(subgroups, groupID)) +
+		` AND identity_id NOT IN ` + list(&args, account.IdentityIDs())
+	if usedOnly {
+		query += ` AND EXISTS (SELECT 1 FROM identities WHERE id = identity_id AND identities.status = 'used')`
+	}
+	return database.Exists(ctx, s.db, query, args...)
+}
+
+// Depart erases an account's memberships and the groups that this empties. If
+// the plan has any group Stranded, the caller must abandon the transaction.
+func (s *Service) Depart(ctx context.Context, tx *database.Tx, account *identity.Account) (plan Departure, err error) {
+	administered, err := s.administered(ctx, account)
+	for i := 0; err == nil && i < len(administered); i++ {
+		err = tx.Lock(ctx, "group "+administered[i].ID)
+	}
+	if err == nil {
+		plan, err = s.PlanDeparture(ctx, account)
+	}
+	if err != nil {
+		return plan, err
+	}
+	by := Caller{Account: account, Identity: account.Primary()}
+	for _, group := range plan.Emptied {
+		if err := tx.Exec(ctx, `DELETE FROM groups WHERE id = $1`, group.ID); err != nil {
+			return plan, err
+		}
+		if err := by.record(ctx, tx, groupDeleted, group.ID, "", "with the account of its only member"); err != nil {
+			return plan, err
+		}
+	}
+	mine, args := database.In(account.IdentityIDs())
+	if err := tx.Exec(ctx, `DELETE FROM memberships WHERE identity_id IN `+mine, args...); err != nil {
+		return plan, err
+	}
+	return plan, tx.Exec(ctx, `DELETE FROM group_preferences WHERE identity_id IN `+mine, args...)
+}

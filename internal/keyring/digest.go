@@ -1,0 +1,50 @@
+package keyring
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"hash"
+	"sync"
+)
+
+// NewSecret returns 256 random bits, in characters that survive URLs and forms unchanged.
+func NewSecret() string { return base64.RawURLEncoding.EncodeToString(Random(KeySize)) }
+
+// Digest is a keyed one-way function. The label keeps each use apart from the others.
+//
+// Its key is never rotated: the secrets are not stored, so their digests could not be made again.
+func (k *Keyring) Digest(label string, parts ...string) []byte {
+	return k.keys.Load().digest(label, parts...)
+}
+
+func (s *keySet) digest(label string, parts ...string) []byte {
+	message := make([]byte, 0, 256)
+	message = appendPart(message, label)
+	for _, part := range parts {
+		message = appendPart(message, part)
+	}
+	return s.digestKey.sum(message)
+}
+
+// appendPart adds the length, so that no two lists of parts give one message.
+func appendPart(message []byte, part string) []byte {
+	return append(binary.AppendUvarint(message, uint64(len(part))), part...)
+}
+
+// mac is HMAC-SHA-256. Setting up the key costs more than a short message does,
+// so the states are reused.
+type mac struct{ states sync.Pool }
+
+func newMAC(key []byte) *mac {
+	return &mac{states: sync.Pool{New: func() any { return hmac.New(sha256.New, key) }}}
+}
+
+func (m *mac) sum(message []byte) []byte {
+	state := m.states.Get().(hash.Hash)
+	defer m.states.Put(state)
+	state.Reset()
+	state.Write(message)
+	return state.Sum(nil)
+}

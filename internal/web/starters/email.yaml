@@ -1,0 +1,3 @@
+slug: email
+name: Email
+type: email

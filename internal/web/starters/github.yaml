@@ -1,0 +1,4 @@
+slug: github
+type: github
+client_id: from-the-provider
+client_secret: from-the-provider

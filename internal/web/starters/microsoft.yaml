@@ -1,0 +1,4 @@
+slug: microsoft
+type: microsoft
+client_id: from-the-provider
+client_secret: from-the-provider

@@ -1,0 +1,4 @@
+slug: orcid
+type: orcid
+client_id: from-the-provider
+client_secret: from-the-provider

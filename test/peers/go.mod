@@ -1,0 +1,2 @@
+// This file keeps ./... out of node_modules, where some packages ship Go source.
+module peers
