@@ -36,6 +36,7 @@ type errorView struct {
 	Error       string        `json:"error"`
 	Description string        `json:"error_description"`
 	Errors      []errorDetail `json:"errors"`
+	StepUp      *StepUpView   `json:"authorization_parameters,omitempty"`
 }
 
 // RefusalView has the type of a refusal in JSON, for the API's description of itself.
@@ -77,5 +78,7 @@ func RefuseInJSON(r *Request, refused *refusal.Error) Reply {
 		detail.Code = "FORBIDDEN"
 		r.ReplyHeader.Set("WWW-Authenticate", challenge+`, scope="`+strings.Join(refused.Scopes, " ")+`"`)
 	}
-	return JSON(errorView{Error: string(refused.Code), Description: refused.WireDescription(), Errors: []errorDetail{detail}}).WithStatus(status)
+	return JSON(errorView{
+		Error: string(refused.Code), Description: refused.WireDescription(), Errors: []errorDetail{detail}, StepUp: ViewStepUp(refused.StepUp),
+	}).WithStatus(status)
 }

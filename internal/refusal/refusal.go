@@ -12,7 +12,7 @@ import (
 // Code is the kind of refusal, spelled as in the OAuth "error" field.
 type Code string
 
-// The codes of RFC 6749, RFC 6750 and OpenID Connect, then those of the Globus API.
+// The codes of RFC 6749, RFC 6750, OpenID Connect and their extensions, then those of the Globus API.
 const (
 	InvalidRequest          Code = "invalid_request"
 	InvalidClient           Code = "invalid_client"
@@ -34,6 +34,17 @@ const (
 	RequestNotSupported    Code = "request_not_supported"
 	RequestURINotSupported Code = "request_uri_not_supported"
 
+	InvalidTarget         Code = "invalid_target"
+	InvalidRequestURI     Code = "invalid_request_uri"
+	InvalidDPoPProof      Code = "invalid_dpop_proof"
+	InvalidRedirectURI    Code = "invalid_redirect_uri"
+	InvalidClientMetadata Code = "invalid_client_metadata"
+	UnapprovedStatement   Code = "unapproved_software_statement"
+	AuthorizationPending  Code = "authorization_pending"
+	SlowDown              Code = "slow_down"
+	ExpiredToken          Code = "expired_token"
+	UnmetAuthentication   Code = "unmet_authentication_requirements"
+
 	DependentConsentRequired Code = "dependent_consent_required"
 	Unauthorized             Code = "unauthorized"
 	Forbidden                Code = "forbidden"
@@ -52,6 +63,8 @@ type Error struct {
 	Description string
 	// Scopes are those that the caller lacks.
 	Scopes []string
+	// StepUp is set if signing in again would help.
+	StepUp *StepUp
 	// RetryAfter is how long to wait, where waiting helps.
 	RetryAfter time.Duration
 	Cause      error

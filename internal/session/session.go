@@ -22,7 +22,16 @@ type Authentication struct {
 	At         time.Time `json:"at"`
 	ACR        string    `json:"acr,omitempty"`
 	AMR        []string  `json:"amr,omitempty"`
+	// Assurance and Affiliations are the REFEDS assurance values and the scoped affiliations that the provider gave.
+	Assurance    []string `json:"assurance,omitempty"`
+	Affiliations []string `json:"affiliations,omitempty"`
 }
+
+// MFAProfile is the acr of a sign-in with more than one factor.
+const MFAProfile = "https://refeds.org/profile/mfa"
+
+// MultiFactor reports whether the provider vouched for a second factor, or one of the account's own was used.
+func (a Authentication) MultiFactor() bool { return a.ACR == MFAProfile }
 
 // Authentications are the identities that really signed in, latest first, as
 // opposed to those that are merely linked to them.

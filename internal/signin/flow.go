@@ -35,6 +35,8 @@ type Goal struct {
 	Return string `json:"return,omitempty"`
 	// Recent asks that the page be reached with a recent sign-in.
 	Recent bool `json:"recent,omitempty"`
+	// Identities, if there are any, asks that it be reached with a new sign-in by one of them.
+	Identities []string `json:"identities,omitempty"`
 }
 
 // Flow is one tab's way to a goal. It is in the database and named in each

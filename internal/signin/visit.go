@@ -28,6 +28,8 @@ type Visit struct {
 
 	LoginHint     string `json:"-"`
 	SelectAccount bool   `json:"-"`
+	// WantsMFA asks for a second factor, at a provider that will sign the person in even without.
+	WantsMFA bool `json:"-"`
 
 	StartedAt time.Time `json:"started_at"`
 	Saved     []byte    `json:"saved"`

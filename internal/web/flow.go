@@ -52,7 +52,7 @@ func (p *Pages) advance(v *visitor) (edge.Reply, error) {
 		return p.authorizeStep(v, goal.Authorize)
 	case v.account == nil:
 		return p.chooser(v, signin.Enter, nil)
-	case goal.Recent && !p.SignIn.CanLink(v.browser.Session):
+	case goal.Recent && !p.SignIn.CanLink(v.browser.Session), len(goal.Identities) > 0 && !slices.Contains(goal.Identities, v.flow.SignedIn):
 		return p.chooser(v, signin.Confirm, nil)
 	}
 	return p.returnFromFlow(v), nil
