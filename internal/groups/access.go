@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/database"
@@ -23,6 +24,9 @@ type Caller struct {
 	ClientID string
 	// Authentications are those of the browser's session, or the token's.
 	Authentications session.Authentications
+
+	// onRecord takes memberships as they are stored, lapsed or not. It is never set to give access.
+	onRecord bool
 }
 
 // record audits a change. identityID is whom it was done to, if not the caller.
@@ -64,42 +68,76 @@ type Standing struct {
 	Group *Group
 	// Mine are the caller's memberships, implied ones included.
 	Mine []Membership
+	// Lapsed are left out of Mine, and give nothing, until their identities sign in. They have no Details.
+	Lapsed []Membership
 
 	by    Caller
 	role  Role
 	right Right
+	now   time.Time
+	// above is the strictest timeout of the groups above. Only Open looks it up, and only for a manager.
+	above time.Duration
 	// admins has up to two of the group's admins, for a caller who manages it.
 	admins []string
+	// leaderless is set if it has none.
+	leaderless bool
 	// Caretaker is set for a manager who stands in as admin, because the group has none.
 	Caretaker bool
 }
 
 // stand decides what a caller's memberships are worth. Every read and every
-// change starts from its verdict, my_groups and MemberOf included.
-func stand(by Caller, group *Group, mine []Membership) *Standing {
-	st := &Standing{Group: group, Mine: mine, by: by}
-	current := false
-	for _, m := range mine {
-		current = current || slices.Contains(Current, m.Status)
-		if m.Status == Active && m.Role.atLeast(st.role) {
-			st.role = m.Role
+// change starts from its verdict, my_groups included.
+func (s *Service) stand(by Caller, group *Group, held []Membership) *Standing {
+	st := &Standing{Group: group, by: by, now: s.db.Now()}
+	for _, m := range held {
+		if st.assured(m.IdentityID, m.timeout) {
+			st.Mine = append(st.Mine, m)
+		} else {
+			m.Details = Details{}
+			st.Lapsed = append(st.Lapsed, m)
 		}
 	}
-	switch policies := group.Policies; {
-	case st.role == Admin:
-		st.right = Administer
-	case st.role == Manager:
-		st.right = Manage
-	case st.role == Member && policies.MembersVisibility == ToMembers:
-		st.right = SeeMembers
-	case current || policies.Visibility == Authenticated:
-		st.right = See
-	case policies.JoinRequests:
-		st.right = Approach
-	default:
-		st.Group = &Group{ID: group.ID, Name: group.Name, Policies: policies}
+	if st.weigh(); !st.Has(Approach) {
+		st.Group = &Group{ID: group.ID, Name: group.Name, Policies: group.Policies}
 	}
 	return st
+}
+
+func (st *Standing) weigh() {
+	st.role, st.right = "", st.rightOf(stranger, "")
+	for _, m := range st.Mine {
+		role := st.roleOf(m)
+		if st.right = max(st.right, st.rightOf(m.Status, role)); m.Status == Active && role.atLeast(st.role) {
+			st.role = role
+		}
+	}
+	st.Caretaker = st.leaderless && st.role == Manager
+}
+
+// roleOf holds a subgroup's managers to the timeouts above it. Otherwise a weak
+// linked identity could add itself to the subgroup, and so be in those groups.
+func (st *Standing) roleOf(m Membership) Role {
+	if !st.assured(m.IdentityID, st.above) {
+		return Member
+	}
+	return m.Role
+}
+
+// rightOf is what one membership gives while it counts.
+func (st *Standing) rightOf(status Status, role Role) Right {
+	switch policies := st.Group.Policies; {
+	case status == Active && (role == Admin || role == Manager && st.leaderless):
+		return Administer
+	case status == Active && role == Manager:
+		return Manage
+	case status == Active && policies.MembersVisibility == ToMembers:
+		return SeeMembers
+	case slices.Contains(Current, status) || policies.Visibility == Authenticated:
+		return See
+	case policies.JoinRequests:
+		return Approach
+	}
+	return noRight
 }
 
 // Role is the greatest of the caller's active roles, or empty.
@@ -113,9 +151,9 @@ func (st *Standing) need(right Right) error {
 	case st.Has(right):
 		return nil
 	case !st.Has(See):
-		return errPrivate
+		return st.Lapse(right).Or(errPrivate)
 	}
-	return errLacking[right]
+	return st.Lapse(right).Or(errLacking[right])
 }
 
 // Own returns the caller's memberships that have a status, leaving out implied ones.
@@ -151,17 +189,19 @@ func (s *Service) open(ctx context.Context, from database.Reader, by Caller, id 
 		if err != nil {
 			return nil, err
 		}
-		held = append(held, stand(by, group, nil))
+		held = append(held, s.stand(by, group, nil))
 	}
 	st := held[0]
-	if st.Has(Manage) {
-		if st.admins, err = someAdmins(ctx, from, id); err != nil {
+	if slices.ContainsFunc(slices.Concat(st.Mine, st.Lapsed), func(m Membership) bool { return m.Status == Active && m.Role != Member }) {
+		if st.admins, err = someAdmins(ctx, from, st.Group); err != nil {
+			return nil, err
+		}
+		if st.above, err = timeoutAbove(ctx, from, id); err != nil {
 			return nil, err
 		}
 		// Closing an identity cannot wait for a successor, so a group can lose its last admin that way.
-		if len(st.admins) == 0 {
-			st.right, st.Caretaker = Administer, st.role == Manager
-		}
+		st.leaderless = len(st.admins) == 0
+		st.weigh()
 	}
 	return st, st.need(right)
 }
@@ -174,12 +214,23 @@ func loadGroup(ctx context.Context, from database.Reader, id string) (*Group, er
 	return group, err
 }
 
-// someAdmins returns up to two. One who has never signed in, and perhaps never will, does not count.
-func someAdmins(ctx context.Context, from database.Reader, groupID string) ([]string, error) {
-	return database.Column[string](ctx, from, `
+// someAdmins returns up to two.
+func someAdmins(ctx context.Context, from database.Reader, group *Group) ([]string, error) {
+	var args arguments
+	query := adminsSQL(&args, group) + ` LIMIT 2`
+	return database.Column[string](ctx, from, query, args...)
+}
+
+// adminsSQL leaves out one who has never signed in, and perhaps never will, and under high assurance a client, which cannot.
+func adminsSQL(args *arguments, group *Group) string {
+	query := `
 		SELECT m.identity_id FROM memberships m CROSS JOIN identities i
-		WHERE m.group_id = $1 AND m.status = 'active' AND m.role <> 'member' AND m.role = 'admin' AND i.id = m.identity_id AND i.status = 'used'
-		LIMIT 2`, groupID)
+		WHERE m.group_id = ` + args.add(group.ID) + ` AND m.status = 'active' AND m.role <> 'member' AND m.role = 'admin'
+		AND i.id = m.identity_id AND i.status = 'used'`
+	if group.Policies.HighAssurance {
+		query += ` AND i.provider_id <> ` + args.add(identity.ClientProviderID)
+	}
+	return query
 }
 
 // change runs a change under the group's lock, with the caller's standing as it is once the lock is held.
@@ -199,64 +250,4 @@ func (s *Service) change(ctx context.Context, by Caller, id string, right Right,
 			Description: "Nothing was changed: something else depends on this group, or an identity was closed just now."}
 	}
 	return err
-}
-
-// Mine returns, by name, the groups where the caller has a membership with one
-// of the statuses, and only those memberships. It makes one query.
-func (s *Service) Mine(ctx context.Context, by Caller, statuses ...Status) ([]*Standing, error) {
-	held, err := s.held(ctx, s.db, by, "")
-	held = slices.DeleteFunc(held, func(st *Standing) bool {
-		st.Mine = slices.DeleteFunc(st.Mine, func(m Membership) bool { return !slices.Contains(statuses, m.Status) })
-		return len(st.Mine) == 0
-	})
-	sortByName(held)
-	return held, err
-}
-
-func sortByName(standings []*Standing) {
-	keys := make(map[*Standing]string, len(standings))
-	for _, st := range standings {
-		keys[st] = strings.ToLower(st.Group.Name) + "\x00" + st.Group.ID
-	}
-	slices.SortFunc(standings, func(a, b *Standing) int { return strings.Compare(keys[a], keys[b]) })
-}
-
-// held returns a standing for each group where the caller has any membership, or for only one of them.
-func (s *Service) held(ctx context.Context, from database.Reader, by Caller, onlyID string) ([]*Standing, error) {
-	var args arguments
-	mine, only := list(&args, by.Account.IdentityIDs()), ""
-	if onlyID != "" {
-		only = ` AND h.group_id = ` + args.add(onlyID)
-	}
-	found, rolls := map[string]*Group{}, map[string]*roll{}
-	// SQLite keeps the tables of a CROSS JOIN in the order given.
-	err := from.Each(ctx, func(row database.Row) error {
-		var m storedMembership
-		group, err := scanGroup(row, m.columns()...)
-		if err != nil {
-			return err
-		}
-		if found[group.ID] == nil {
-			found[group.ID], rolls[group.ID] = group, &roll{groupID: group.ID}
-		}
-		m.Username = by.Account.Identity(m.IdentityID).Username
-		return s.enrol(rolls[group.ID], m)
-	}, `
-		WITH RECURSIVE held (group_id, source_id, identity_id, status) AS (
-			SELECT group_id, group_id, identity_id, status FROM memberships WHERE identity_id IN `+mine+`
-			UNION
-			SELECT g.parent_id, h.source_id, h.identity_id, h.status FROM held h CROSS JOIN groups g
-			WHERE g.id = h.group_id AND h.status = 'active' AND g.parent_id IS NOT NULL
-		)
-		SELECT `+groupColumns+`, `+membershipColumns+` FROM held h CROSS JOIN groups g CROSS JOIN memberships m
-		WHERE g.id = h.group_id AND m.group_id = h.source_id AND m.identity_id = h.identity_id AND m.identity_id IN `+mine+only+`
-		ORDER BY h.source_id <> h.group_id, h.source_id, h.identity_id`, args...)
-	if err != nil {
-		return nil, err
-	}
-	standings := make([]*Standing, 0, len(found))
-	for id, group := range found {
-		standings = append(standings, stand(by, group, rolls[id].list))
-	}
-	return standings, nil
 }

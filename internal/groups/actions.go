@@ -84,9 +84,9 @@ func (st *Standing) Allowed(action Action) []string {
 	t := transitions[action]
 	for _, who := range st.by.Account.Identities {
 		m := st.own(who)
-		may := m.Status == Active && m.Role.atLeast(Manager) && (t.right == Manage || m.Role == st.role)
+		may := m.Status == Active && st.rightOf(Active, st.roleOf(m)) >= t.right
 		if t.isOwn() {
-			may = slices.Contains(t.from, m.Status) && (action != Leave || !slices.Equal(st.admins, []string{who.ID}))
+			may = st.NeedSignIn(who.ID) == nil && slices.Contains(t.from, m.Status) && (action != Leave || !slices.Equal(st.admins, []string{who.ID}))
 		}
 		if may {
 			ids = append(ids, who.ID)

@@ -44,7 +44,7 @@ func (b *batch) apply(ctx context.Context, entry Entry) (result Result, err erro
 	}
 	after := b.changed(entry, who, before)
 	if before.Status == Active && before.Role == Admin && (after.Status != Active || after.Role != Admin) {
-		admins, err := someAdmins(ctx, b.tx, after.GroupID)
+		admins, err := someAdmins(ctx, b.tx, b.st.Group)
 		if err != nil {
 			return result, err
 		}
@@ -87,6 +87,8 @@ func (b *batch) check(entry Entry, who *identity.Identity, m Membership) *Failur
 		return fail(codeForbidden, "Only an admin can change an admin's membership.")
 	case entry.Action == Remove && isCallers:
 		return fail(codeForbidden, "You cannot remove yourself. Leave the group instead.")
+	case !t.isOwn() && slices.Contains(Current, t.to) && m.Status != Active && isClient(who) && b.st.Group.Policies.HighAssurance:
+		return fail(codeUnaddable, "%s is a client. It cannot sign in, so it would never count in a high-assurance group.", who.Username)
 	case entry.Action == Add && m.hasLeft:
 		return fail(codeUnaddable, "%s left this group, and can only be invited back.", who.Username)
 	case entry.Action == Add && slices.Contains(b.unaddable, who.ID):

@@ -153,6 +153,11 @@ func (s *Service) startBatch(ctx context.Context, tx *database.Tx, st *Standing,
 		if err := st.permit(entry.Action); err != nil {
 			return nil, err
 		}
+		if transitions[entry.Action].isOwn() && st.by.Account.Identity(entry.IdentityID) != nil {
+			if err := st.NeedSignIn(entry.IdentityID); err != nil {
+				return nil, err
+			}
+		}
 		ids[i] = entry.IdentityID
 	}
 	b := &batch{Service: s, tx: tx, st: st, memberships: map[string]Membership{}}

@@ -21,10 +21,8 @@ func (s *Service) PlanDeparture(ctx context.Context, account *identity.Account) 
 	}
 	for _, group := range administered {
 		var args arguments
-		hasSuccessor, err := database.Exists(ctx, s.db, `
-			SELECT 1 FROM memberships m JOIN identities i ON i.id = m.identity_id
-			WHERE m.group_id = `+args.add(group.ID)+` AND m.status = 'active' AND m.role <> 'member' AND m.role = 'admin' AND i.status = 'used'
-				AND m.identity_id NOT IN `+list(&args, account.IdentityIDs()), args...)
+		successors := adminsSQL(&args, group) + ` AND m.identity_id NOT IN ` + list(&args, account.IdentityIDs())
+		hasSuccessor, err := database.Exists(ctx, s.db, successors, args...)
 		if err != nil {
 			return plan, err
 		}
@@ -35,19 +33,19 @@ func (s *Service) PlanDeparture(ctx context.Context, account *identity.Account) 
 		case err != nil:
 			return plan, err
 		case others:
-			plan.Stranded = append(plan.Stranded, group)
+			plan.Stranded = append(plan.Stranded, group.summary())
 		default:
-			plan.Emptied = append(plan.Emptied, group)
+			plan.Emptied = append(plan.Emptied, group.summary())
 		}
 	}
 	return plan, nil
 }
 
-func (s *Service) administered(ctx context.Context, account *identity.Account) (groups []Summary, err error) {
-	standings, err := s.Mine(ctx, Caller{Account: account}, Active)
+func (s *Service) administered(ctx context.Context, account *identity.Account) (groups []*Group, err error) {
+	standings, err := s.OnRecord(ctx, account, Active)
 	for _, st := range standings {
 		if st.role == Admin {
-			groups = append(groups, Summary{ID: st.Group.ID, Name: st.Group.Name})
+			groups = append(groups, st.Group)
 		}
 	}
 	return groups, err

@@ -77,6 +77,9 @@ func (s *Service) SetFields(ctx context.Context, by Caller, groupID string, chan
 			if who == nil {
 				return errNotYours
 			}
+			if err := st.NeedSignIn(id); err != nil {
+				return err
+			}
 			m := st.own(who)
 			if !m.IsCurrent() {
 				return refusal.New(refusal.Forbidden, "%s %s, so it has no fields to set.", who.Username, statusWords[m.Status])

@@ -199,6 +199,9 @@ func (s *Service) acceptLink(ctx context.Context, tx *database.Tx, st *Standing,
 	if err := s.checkSender(ctx, tx, link); err != nil {
 		return err
 	}
+	if err := st.NeedSignIn(who.ID); err != nil {
+		return err
+	}
 	m := st.own(who)
 	if m.Status == Active {
 		return refusal.New(refusal.Conflict, "%s %s.", who.Username, statusWords[Active])
@@ -216,6 +219,7 @@ func (s *Service) acceptLink(ctx context.Context, tx *database.Tx, st *Standing,
 }
 
 // checkSender keeps an admin who is about to be removed from mailing themselves a way back in.
+// The sender had to be signed in to send it, and need not be now.
 func (s *Service) checkSender(ctx context.Context, tx *database.Tx, link Link) error {
 	sender, err := s.directory.Identity(ctx, link.senderID)
 	var account *identity.Account
@@ -224,7 +228,7 @@ func (s *Service) checkSender(ctx context.Context, tx *database.Tx, link Link) e
 	}
 	var st *Standing
 	if err == nil {
-		st, err = s.open(ctx, tx, Caller{Account: account, Identity: sender}, link.GroupID, Manage)
+		st, err = s.open(ctx, tx, Caller{Account: account, Identity: sender, onRecord: true}, link.GroupID, Manage)
 	}
 	if errors.Is(err, database.ErrNotFound) || refusal.As(err) != nil || err == nil && !st.MayGrant(link.Role) {
 		return refusal.New(refusal.Forbidden, "Whoever sent this invitation can no longer invite people to the group in that role. Ask for a new one.")

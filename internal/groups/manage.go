@@ -3,6 +3,7 @@ package groups
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,7 +32,7 @@ func (s *Service) Create(ctx context.Context, by Caller, parentID string, edit f
 		return nil, err
 	}
 	var created *Standing
-	insert := func(tx *database.Tx) error {
+	insert := func(tx *database.Tx, adminID string) error {
 		err := s.limiter.SpendIn(ctx, tx, 1, creation.For(by.Account.ID))
 		if err == nil {
 			err = tx.Exec(ctx, `INSERT INTO groups (id, parent_id, name, created_at) VALUES ($1, $2, $3, $4)`,
@@ -41,36 +42,50 @@ func (s *Service) Create(ctx context.Context, by Caller, parentID string, edit f
 			err = saveGroup(ctx, tx, by, groupCreated, group)
 		}
 		if err == nil {
-			err = s.saveMembership(ctx, tx, &Membership{GroupID: group.ID, IdentityID: by.Identity.ID, Role: Admin, Status: Active})
+			err = s.saveMembership(ctx, tx, &Membership{GroupID: group.ID, IdentityID: adminID, Role: Admin, Status: Active})
 		}
 		if err == nil {
-			created, err = s.open(ctx, tx, by, group.ID, noRight)
+			created, err = s.open(ctx, tx, by, group.ID, Administer)
 		}
 		return err
 	}
 	var err error
 	if parentID == "" {
-		err = s.db.Write(ctx, insert)
+		err = s.db.Write(ctx, func(tx *database.Tx) error { return insert(tx, by.Identity.ID) })
 	} else {
-		err = s.change(ctx, by, parentID, Administer, func(tx *database.Tx, _ *Standing) error {
+		err = s.change(ctx, by, parentID, Administer, func(tx *database.Tx, parent *Standing) error {
 			if err := checkRoomBelow(ctx, tx, parentID); err != nil {
 				return err
 			}
-			return insert(tx)
+			return insert(tx, parent.founder())
 		})
 	}
 	return created, err
 }
 
-// Update lets an admin edit a group's texts and policies.
+// founder is the first admin of a new subgroup. Under high assurance that is an identity which
+// administers the parent: the effective one may be weaker, and would become a member of it.
+func (st *Standing) founder() string {
+	admins := st.Allowed(ChangeRole)
+	if stricter(st.Group.Policies.Timeout(), st.above) == 0 || slices.Contains(admins, st.by.Identity.ID) {
+		return st.by.Identity.ID
+	}
+	return admins[0]
+}
+
+// Update lets an admin edit a group's texts and policies. The admin must meet the
+// new policies as well as the old, so that nobody sets one that shuts them out.
 func (s *Service) Update(ctx context.Context, by Caller, id string, edit func(*Group)) (updated *Standing, err error) {
 	err = s.change(ctx, by, id, Administer, func(tx *database.Tx, st *Standing) error {
 		edit(st.Group)
 		if err := st.Group.tidy(); err != nil {
 			return err
 		}
-		updated = st
-		return saveGroup(ctx, tx, by, groupUpdated, st.Group)
+		if err := saveGroup(ctx, tx, by, groupUpdated, st.Group); err != nil {
+			return err
+		}
+		updated, err = s.open(ctx, tx, by, id, Administer)
+		return err
 	})
 	return updated, err
 }

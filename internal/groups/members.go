@@ -141,7 +141,7 @@ func (s *Service) membershipsOf(ctx context.Context, from database.Reader, group
 // screen takes out of others' memberships what only managers may know.
 func (st *Standing) screen(page []Membership) []Membership {
 	for i, m := range page {
-		if !st.Has(Manage) && st.by.Account.Identity(m.IdentityID) == nil {
+		if !st.Has(Manage) && (st.by.Account.Identity(m.IdentityID) == nil || st.NeedSignIn(m.IdentityID) != nil) {
 			page[i].Details, page[i].AlsoThrough = Details{}, ""
 		}
 	}

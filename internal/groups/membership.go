@@ -67,6 +67,8 @@ type Membership struct {
 	Details
 
 	hasLeft bool
+	// timeout is how long one of the caller's counts after its identity has signed in, or zero.
+	timeout time.Duration
 }
 
 // Details are for the member and the group's managers alone. They are stored encrypted.
@@ -113,7 +115,7 @@ func (s *Service) enrol(r *roll, row storedMembership) error {
 	if m.GroupID != r.groupID {
 		m = Membership{
 			GroupID: r.groupID, IdentityID: m.IdentityID, Username: m.Username, Role: Member, Status: Active,
-			SourceID: m.GroupID, UpdatedAt: m.UpdatedAt,
+			SourceID: m.GroupID, UpdatedAt: m.UpdatedAt, timeout: m.timeout,
 		}
 	} else if err := s.keys.Unseal(detailsPlace(m), row.sealed, &m.Details); err != nil {
 		return err

@@ -10,12 +10,15 @@ import (
 // Summary is what other parts of Lanyard know of a group.
 type Summary struct{ ID, Name string }
 
+func (g *Group) summary() Summary { return Summary{ID: g.ID, Name: g.Name} }
+
 // MemberOf returns the groups in which any of the account's identities is an active member, directly or through a subgroup.
+// Like OnRecord it takes no account of high assurance, so access is decided by Mine.
 func (s *Service) MemberOf(ctx context.Context, account *identity.Account) ([]Summary, error) {
-	standings, err := s.Mine(ctx, Caller{Account: account}, Active)
+	standings, err := s.OnRecord(ctx, account, Active)
 	var summaries []Summary
 	for _, st := range standings {
-		summaries = append(summaries, Summary{ID: st.Group.ID, Name: st.Group.Name})
+		summaries = append(summaries, st.Group.summary())
 	}
 	return summaries, err
 }

@@ -2,7 +2,8 @@
 //
 // A membership belongs to an identity, and a person acts with those of all their
 // linked identities. Whoever is active in a subgroup is a plain member of every
-// group above it. Nothing passes downward, and nothing here is cached.
+// group above it. Under high assurance a membership counts only for a time after
+// its own identity has signed in. No right passes downward, and nothing here is cached.
 package groups
 
 import (
