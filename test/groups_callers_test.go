@@ -56,6 +56,8 @@ var groupRouteTable = []struct{ request, want string }{
 	{`GET /v2/web/groups/preferences`, "in 200 200 200 200 200 200 200 in in"},
 	{`POST /v2/web/groups/preferences identity={self}&allow={self}`, "in 303 303 303 303 303 303 303 in in"},
 	{`POST /v2/web/groups/preferences identity={identity}`, "in 403 403 403 403 403 403 403 in in"},
+	{`POST /v2/web/groups/sign-in identity={self}`, "in in in in in in in in in in"},
+	{`POST /v2/web/groups/sign-in identity={identity}`, "in 403 403 403 403 403 403 403 in in"},
 	{`GET /v2/web/groups/invitation`, "in 404 404 404 404 404 404 404 in in"},
 	{`GET /v2/web/groups/invitation?ticket={link}`, "404 404 404 404 404 404 404 404 404 404"},
 	{`POST /v2/web/groups/invitation answer=accept&link={link}&identity={self}`, "in 404 404 404 404 404 404 404 in in"},

@@ -233,18 +233,18 @@ func TestGroupPages(t *testing.T) {
 	t.Parallel()
 	w := lt.Start(t, lt.SQLite)
 	kim, lee, shy := newGroupPerson(w, "kim"), newGroupPerson(w, "lee"), newGroupPerson(w, "shy")
-	group := kim.create(lt.Object{"name": "Pages", "policies": lt.Object{"is_high_assurance": true, "authentication_assurance_timeout": 60}})
+	group := kim.create(lt.Object{"name": "Pages", "policies": lt.Object{"is_high_assurance": true, "authentication_assurance_timeout": 5400}})
 
 	// A site without mail.
 	kim.invite(group, "invite", "ana@post.example.net lee@staff.example.org").Says("sends no email", "No email was sent, so let them know").Omits("Send them a link")
 	lee.page(group, "").Press("Accept or decline").Press("Accept").Says("Your role: Member")
 
-	// Settings keep what was typed, and what they do not show.
+	// Settings keep what was typed, and a timeout that they do not offer.
 	kim.page(group, "/settings").Press("Save", "name", " ", "description", "Kept").Says("needs a name", "Kept")
 	kim.Visit("/v2/web/groups/new").Press("Create", "name", "", "description", "Kept").Says("needs a name", "Kept")
 	kim.page(group, "/settings").Press("Save", "join_requests", "yes", "members_visibility", "members", "question", "city").Says("settings are saved")
 	equal(t, "policies", kim.get("/"+group+"/policies").Body, `{"group_visibility":"private","group_members_visibility":"members","join_requests":true,`+
-		`"signup_fields":["city"],"is_high_assurance":true,"authentication_assurance_timeout":60}`)
+		`"signup_fields":["city"],"is_high_assurance":true,"authentication_assurance_timeout":5400}`)
 
 	// A request can be withdrawn.
 	shy.page(group, "").Press("Ask to join").Says("fill in: City").Press("Ask to join", "field_city", "+Oslo").Says("Your request is with")
@@ -291,6 +291,8 @@ func TestGroupPages(t *testing.T) {
 	second := recognize(w, "staff", "kim2", "kim2")
 	w.Must(w.Directory.Link(t.Context(), kim.AccountID, second.ID, ""))
 	kim.do(group, "add", second.ID, "role", "admin")
+	kim.page(group, "/leave").Says("kim2@staff.example.org is linked to your account, but has not signed in")
+	w.OK(kim.call(http.MethodPut, "/"+group+"/policies", lt.Object{"is_high_assurance": false}))
 	kim.page(group, "/leave").Press("Leave").Says("last admin")
 	equal(t, "admins", w.Count(`memberships WHERE group_id = $1 AND role = 'admin' AND status = 'active'`, group), 2)
 }

@@ -53,7 +53,7 @@ func (a *API) developerWith(scopes ...string) edge.Guard[*developer.Developer] {
 		by, err := known.Admit(r)
 		actor := developer.Actor{Account: by.account, ClientID: by.clientID}
 		if err == nil && by.token != nil {
-			actor.SignedIn, err = a.signedInFor(r, by.token)
+			actor.SignIns, err = a.Credentials.Grants.SignInsBehind(r.Context(), by.token)
 		}
 		if err != nil {
 			return nil, err

@@ -40,6 +40,8 @@ type flatErrorView struct {
 	Detail         string   `json:"detail"`
 	ProvidedScopes []string `json:"provided_scopes,omitempty"`
 	Ambiguous      []string `json:"ambiguous_identities,omitempty"`
+
+	StepUp *edge.StepUpView `json:"authorization_parameters,omitempty"`
 }
 
 type invalidInputView struct {
@@ -73,6 +75,7 @@ func refuseFlat(r *edge.Request, refused *refusal.Error) edge.Reply {
 	edge.RefuseInJSON(r, refused)
 	status := edge.StatusOf(refused)
 	view := flatErrorView{Code: strings.ToUpper(strings.ReplaceAll(http.StatusText(status), " ", "_")), Detail: refused.Description}
+	view.StepUp = edge.ViewStepUp(refused.StepUp)
 	view.ProvidedScopes, _ = errors.AsType[providedScopes](refused.Cause)
 	view.Ambiguous, _ = errors.AsType[groups.Ambiguous](refused.Cause)
 	return edge.JSON(view).WithStatus(status)

@@ -20,7 +20,12 @@ func (a *API) myGroups(r *edge.Request, by groups.Caller) (edge.Reply, error) {
 	if len(statuses) == 0 {
 		statuses = []groups.Status{groups.Active}
 	}
-	mine, err := a.Groups.Mine(r.Context(), by, statuses...)
+	// Most services read only the ids, so a lapsed group is listed only for one that asks.
+	find := a.Groups.Mine
+	if slices.Contains(edge.List(r.Query, "include"), "lapsed") {
+		find = a.Groups.MineAndLapsed
+	}
+	mine, err := find(r.Context(), by, statuses...)
 	views := make([]groupView, len(mine))
 	for i, st := range mine {
 		views[i] = viewMyGroup(st)
@@ -79,7 +84,7 @@ func readGroupExtras(r *edge.Request) (extras groupExtras, err error) {
 
 // viewGroupWith leaves out what is asked for and is not the caller's to see.
 func (a *API) viewGroupWith(r *edge.Request, st *groups.Standing, extras groupExtras) (groupView, error) {
-	view := viewGroup(st.Group)
+	view := viewGroup(st)
 	if slices.Contains(extras.include, "my_memberships") {
 		view = viewMyGroup(st)
 	}
@@ -121,8 +126,22 @@ func (a *API) group(r *edge.Request, call groupCall) (edge.Reply, error) {
 	if err != nil {
 		return edge.Reply{}, err
 	}
+	if lapse := extras.withheldBy(call.Standing); lapse != nil && lapse.StepUp() != nil {
+		return edge.Reply{}, lapse.Or(nil)
+	}
 	view, err := a.viewGroupWith(r, call.Standing, extras)
 	return edge.JSON(view), err
+}
+
+// withheldBy returns a lapse that would empty a list that is asked for. The Globus CLI would take that list at its word.
+func (extras groupExtras) withheldBy(st *groups.Standing) *groups.Lapse {
+	if lapse := st.Lapse(groups.SeeMembers); lapse != nil && slices.Contains(extras.include, "memberships") {
+		return lapse
+	}
+	if slices.Contains(extras.include, "my_memberships") && !slices.ContainsFunc(st.Mine, groups.Membership.IsCurrent) && st.Role() == "" {
+		return st.Renewal()
+	}
+	return nil
 }
 
 func (a *API) groupChildren(r *edge.Request, call groupCall) (edge.Reply, error) {

@@ -9,16 +9,16 @@ import (
 
 // groupView sends null rather than leave a key out, since the Globus CLI reads them without looking.
 type groupView struct {
-	ID              string            `json:"id"`
-	Name            string            `json:"name"`
-	Description     *string           `json:"description"`
-	Terms           *string           `json:"terms_and_conditions"`
-	ParentID        *string           `json:"parent_id"`
-	Type            string            `json:"group_type"`
-	EnforceSession  bool              `json:"enforce_session"`
-	SessionLimit    int64             `json:"session_limit"`
-	SessionTimeouts struct{}          `json:"session_timeouts"`
-	Policies        groupPoliciesView `json:"policies"`
+	ID              string                        `json:"id"`
+	Name            string                        `json:"name"`
+	Description     *string                       `json:"description"`
+	Terms           *string                       `json:"terms_and_conditions"`
+	ParentID        *string                       `json:"parent_id"`
+	Type            string                        `json:"group_type"`
+	EnforceSession  bool                          `json:"enforce_session"`
+	SessionLimit    int64                         `json:"session_limit"`
+	SessionTimeouts map[string]sessionTimeoutView `json:"session_timeouts"`
+	Policies        groupPoliciesView             `json:"policies"`
 
 	SubscriptionID       *string `json:"subscription_id"`
 	SubscriptionInfo     *string `json:"subscription_info"`
@@ -29,22 +29,38 @@ type groupView struct {
 	NextMarker     string              `json:"next_marker,omitzero"`
 	AllowedActions map[string][]string `json:"allowed_actions,omitzero"`
 	ChildIDs       []string            `json:"child_ids,omitzero"`
+
+	LapsedMemberships []membershipView `json:"lapsed_memberships,omitzero"`
+	StepUp            *edge.StepUpView `json:"authorization_parameters,omitzero"`
 }
 
-func viewGroup(g *groups.Group) groupView {
+type sessionTimeoutView struct {
+	ExpireTime string `json:"expire_time"`
+	ExpiresIn  int64  `json:"expires_in"`
+}
+
+func viewGroup(st *groups.Standing) groupView {
+	g := st.Group
 	view := groupView{
 		ID: g.ID, Name: g.Name, Description: edge.OrNull(g.Description), Terms: edge.OrNull(g.Terms), ParentID: edge.OrNull(g.ParentID),
 		Type: "regular", Policies: viewGroupPolicies(g.Policies),
+		EnforceSession: g.Policies.HighAssurance, SessionLimit: int64(g.Policies.Timeout().Seconds()), SessionTimeouts: map[string]sessionTimeoutView{},
 	}
-	if g.Policies.HighAssurance {
-		view.SessionLimit = *g.Policies.AssuranceSeconds
+	for id, expiry := range st.Expiries() {
+		view.SessionTimeouts[id] = sessionTimeoutView{ExpireTime: timestamp(expiry.At), ExpiresIn: int64(expiry.Left.Seconds())}
+	}
+	if len(st.Lapsed) > 0 {
+		view.LapsedMemberships = viewMemberships(st.Lapsed)
+	}
+	if lapse := st.Renewal(); lapse != nil {
+		view.StepUp = edge.ViewStepUp(lapse.StepUp())
 	}
 	return view
 }
 
 // viewMyGroup adds the caller's memberships.
 func viewMyGroup(st *groups.Standing) groupView {
-	view := viewGroup(st.Group)
+	view := viewGroup(st)
 	view.MyMemberships = viewMemberships(st.Mine)
 	return view
 }

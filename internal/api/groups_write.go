@@ -138,5 +138,5 @@ func (a *API) deleteGroup(r *edge.Request, call groupCall) (edge.Reply, error) {
 	if err != nil {
 		return edge.Reply{}, err
 	}
-	return edge.JSON(viewGroup(deleted.Group)), nil
+	return edge.JSON(viewGroup(deleted)), nil
 }

@@ -77,7 +77,7 @@ func (d *Developer) cleanAdmins(ctx context.Context, c ProjectChange, current Ad
 	for _, id := range wanted.GroupIDs {
 		// Otherwise a project would show its admins the name of any private group.
 		if !slices.Contains(current.GroupIDs, id) && !slices.Contains(own, id) {
-			return refusal.New(refusal.InvalidRequest, "You can add only a group that you are a member of, and %s is not one.", id)
+			return d.lapsedGroups[id].Or(refusal.New(refusal.InvalidRequest, "You can add only a group that you are a member of, and %s is not one.", id))
 		}
 	}
 	if len(identities)+len(summaries) == 0 {

@@ -1,9 +1,12 @@
 package developer
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
@@ -13,6 +16,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/limit"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
+	"github.com/lanyard-auth/lanyard/internal/session"
 )
 
 // The events that developers cause.
@@ -43,8 +47,8 @@ var (
 // Actor is who is asking.
 type Actor struct {
 	Account *identity.Account
-	// SignedIn lists the identities that signed in, as opposed to those that are merely linked.
-	SignedIn []string
+	// SignIns are those of the browser's session, or the token's.
+	SignIns session.Authentications
 	// ClientID is the client that is calling; empty in the console.
 	ClientID string
 }
@@ -56,33 +60,97 @@ func (a Actor) isClient(id string) bool { return a.ClientID == id && a.Account.I
 type Developer struct {
 	s     *Service
 	actor Actor
-	// Groups are those that the actor is an active member of.
+	// Groups are those where the actor has an active membership that counts now.
 	Groups     []groups.Summary
 	projectIDs []string
+	// lapsedGroups are the others, and lapsedProjects what only they would give. Both are by id.
+	lapsedGroups, lapsedProjects map[string]*groups.Lapse
 }
 
 // For works out which projects an actor is an admin of.
 func (s *Service) For(ctx context.Context, actor Actor) (*Developer, error) {
-	d := &Developer{s: s, actor: actor}
-	var err error
-	if d.Groups, err = s.groups.MemberOf(ctx, actor.Account); err != nil {
+	standings, err := s.groups.MineAndLapsed(ctx, groups.Caller{Account: actor.Account, Authentications: actor.SignIns}, groups.Active)
+	if err != nil {
 		return nil, err
 	}
-	for kind, ids := range map[string][]string{kindIdentity: actor.Account.IdentityIDs(), kindGroup: d.groupIDs()} {
+	d := &Developer{s: s, actor: actor, lapsedGroups: map[string]*groups.Lapse{}}
+	for _, st := range standings {
+		if len(st.Mine) > 0 {
+			d.Groups = append(d.Groups, groups.Summary{ID: st.Group.ID, Name: st.Group.Name})
+		} else {
+			d.lapsedGroups[st.Group.ID] = st.Renewal()
+		}
+	}
+	return d, d.findProjects(ctx)
+}
+
+// ForDeparture is For with lapsed memberships counted: a project is stranded whoever signed in to delete the account.
+func (s *Service) ForDeparture(ctx context.Context, account *identity.Account) (*Developer, error) {
+	memberOf, err := s.groups.MemberOf(ctx, account)
+	if err != nil {
+		return nil, err
+	}
+	d := &Developer{s: s, actor: Actor{Account: account}, Groups: memberOf}
+	return d, d.findProjects(ctx)
+}
+
+func (d *Developer) findProjects(ctx context.Context) error {
+	d.lapsedProjects = map[string]*groups.Lapse{}
+	groupIDs := slices.Concat(d.groupIDs(), slices.Sorted(maps.Keys(d.lapsedGroups)))
+	for kind, ids := range map[string][]string{kindIdentity: d.actor.Account.IdentityIDs(), kindGroup: groupIDs} {
 		const perQuery = 1_000
 		for some := range slices.Chunk(ids, perQuery) {
 			list, args := database.In(some)
-			found, err := database.Column[string](ctx, s.db,
-				`SELECT project_id FROM project_admins WHERE kind = '`+kind+`' AND principal_id IN `+list, args...)
+			err := d.s.db.Each(ctx, func(row database.Row) error {
+				var projectID, principalID string
+				if err := row.Scan(&projectID, &principalID); err != nil {
+					return err
+				}
+				if lapse := d.lapsedGroups[principalID]; lapse != nil {
+					d.lapsedProjects[projectID] = lapse
+				} else {
+					d.projectIDs = append(d.projectIDs, projectID)
+				}
+				return nil
+			}, `SELECT project_id, principal_id FROM project_admins WHERE kind = '`+kind+`' AND principal_id IN `+list+` ORDER BY principal_id`, args...)
 			if err != nil {
-				return nil, err
+				return err
 			}
-			d.projectIDs = append(d.projectIDs, found...)
 		}
 	}
 	slices.Sort(d.projectIDs)
 	d.projectIDs = slices.Compact(d.projectIDs)
-	return d, nil
+	maps.DeleteFunc(d.lapsedProjects, func(id string, _ *groups.Lapse) bool { return d.administers(id) })
+	return nil
+}
+
+// notAdminOf returns the refusal, unless a sign-in would make the actor an admin of the project.
+func (d *Developer) notAdminOf(projectID string, refused error) error {
+	return d.lapsedProjects[projectID].Or(refused)
+}
+
+// lapsedListing is that of a group whose members the operator lets start projects, or nil.
+func (d *Developer) lapsedListing() *groups.Lapse {
+	if d.s.site.Registrants() == config.RegisterListed {
+		for _, id := range d.s.site.Developers.Groups {
+			if lapse := d.lapsedGroups[id]; lapse != nil {
+				return lapse
+			}
+		}
+	}
+	return nil
+}
+
+// Lapses returns, by the group's name, the sign-ins that would bring back a project or the right to start one.
+func (d *Developer) Lapses() []*groups.Lapse {
+	lapses := slices.Collect(maps.Values(d.lapsedProjects))
+	if listing := d.lapsedListing(); listing != nil {
+		lapses = append(lapses, listing)
+	}
+	slices.SortFunc(lapses, func(a, b *groups.Lapse) int {
+		return cmp.Or(strings.Compare(a.Group.Name, b.Group.Name), strings.Compare(a.Group.ID, b.Group.ID))
+	})
+	return slices.Compact(lapses)
 }
 
 func (d *Developer) groupIDs() []string {
@@ -103,7 +171,7 @@ func (s *Service) Concerns(ctx context.Context, person Actor) (bool, error) {
 		return true, nil
 	}
 	d, err := s.For(ctx, person)
-	if err != nil || len(d.projectIDs) > 0 {
+	if err != nil || len(d.projectIDs)+len(d.Lapses()) > 0 {
 		return err == nil, err
 	}
 	return d.MayStartProject(ctx)
@@ -123,7 +191,7 @@ func (d *Developer) MayStartProject(ctx context.Context) (bool, error) {
 			return listed, err
 		}
 	}
-	operators, err := d.s.directory.OperatorAmong(ctx, d.actor.SignedIn)
+	operators, err := d.s.directory.OperatorAmong(ctx, d.actor.SignIns.IdentityIDs())
 	return len(operators) > 0, err
 }
 

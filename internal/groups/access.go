@@ -161,6 +161,11 @@ func (st *Standing) Own(statuses ...Status) []Membership {
 	return slices.DeleteFunc(slices.Clone(st.Mine), func(m Membership) bool { return m.SourceID != "" || !slices.Contains(statuses, m.Status) })
 }
 
+// OwnOrLapsed is Own, with those too that wait for a sign-in.
+func (st *Standing) OwnOrLapsed(statuses ...Status) []Membership {
+	return (&Standing{Mine: slices.Concat(st.Mine, st.Lapsed)}).Own(statuses...)
+}
+
 // own returns an identity's own row, whose status is stranger if it has none.
 func (st *Standing) own(who *identity.Identity) Membership {
 	for _, m := range st.Mine {

@@ -28,7 +28,7 @@ func timeoutOf(seconds int64) time.Duration {
 	if seconds == noTimeout {
 		return 0
 	}
-	return time.Duration(min(seconds, maxAssuranceSeconds)) * time.Second
+	return time.Duration(min(seconds, MaxAssuranceSeconds)) * time.Second
 }
 
 // Timeout is how long a membership counts after its identity has signed in. It is zero if no sign-in is needed.
@@ -36,7 +36,7 @@ func (p Policies) Timeout() time.Duration {
 	if !p.HighAssurance {
 		return 0
 	}
-	return timeoutOf(cmp.Or(min(*p.AssuranceSeconds, maxAssuranceSeconds), justNowSeconds))
+	return timeoutOf(cmp.Or(min(*p.AssuranceSeconds, MaxAssuranceSeconds), justNowSeconds))
 }
 
 // stricter returns the shorter of two timeouts, of which zero is none.

@@ -23,9 +23,10 @@ const (
 	MaxTerms       = 20_000
 )
 
+// The usual timeout of high assurance, and the longest.
 const (
-	defaultAssuranceSeconds = 8 * 60 * 60
-	maxAssuranceSeconds     = 366 * 24 * 60 * 60
+	DefaultAssuranceSeconds = 8 * 60 * 60
+	MaxAssuranceSeconds     = 366 * 24 * 60 * 60
 )
 
 // Group is a named set of identities. Its texts are anyone's.
@@ -84,10 +85,10 @@ func (p *Policies) tidy() error {
 		return Invalid("A group's visibility is private or authenticated.", "group_visibility")
 	case p.MembersVisibility != ToManagers && p.MembersVisibility != ToMembers:
 		return Invalid("The member list is visible to managers or to members.", "group_members_visibility")
-	case p.AssuranceSeconds != nil && (*p.AssuranceSeconds < 0 || *p.AssuranceSeconds > maxAssuranceSeconds):
+	case p.AssuranceSeconds != nil && (*p.AssuranceSeconds < 0 || *p.AssuranceSeconds > MaxAssuranceSeconds):
 		return Invalid("The timeout is a number of seconds, from zero to a year.", "authentication_assurance_timeout")
 	case p.AssuranceSeconds == nil && p.HighAssurance:
-		p.AssuranceSeconds = new(int64(defaultAssuranceSeconds))
+		p.AssuranceSeconds = new(int64(DefaultAssuranceSeconds))
 	}
 	var fields []string
 	for _, name := range p.SignupFields {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lanyard-auth/lanyard/internal/identity"
@@ -20,6 +21,11 @@ type Lapse struct {
 
 func (l *Lapse) Error() string { return "no recent sign-in for the group " + l.Group.ID }
 
+// Within words the timeout, as in "within the last hour".
+func (l *Lapse) Within() string {
+	return "within the last " + strings.TrimPrefix(Span(l.Timeout), "1 ")
+}
+
 // StepUp names one identity, since an app that is given several must have them all sign in. It is nil for a client.
 func (l *Lapse) StepUp() *refusal.StepUp {
 	who := l.Identities[0]
@@ -27,7 +33,7 @@ func (l *Lapse) StepUp() *refusal.StepUp {
 		return nil
 	}
 	return &refusal.StepUp{
-		Message:    fmt.Sprintf("A high-assurance group needs a sign-in as %s within the last %s.", who.Username, Span(l.Timeout)),
+		Message:    fmt.Sprintf("A high-assurance group needs a sign-in as %s %s.", who.Username, l.Within()),
 		Identities: []string{who.ID}, MaxAge: &l.Timeout,
 	}
 }
@@ -41,7 +47,7 @@ func (l *Lapse) Or(other error) error {
 		return refusal.New(refusal.Forbidden, "High assurance needs a person's sign-in, so a client identity cannot act under it in the group “%s”.", l.Group.Name)
 	}
 	return &refusal.Error{Code: refusal.Forbidden, StepUp: l.StepUp(), Cause: l, Description: fmt.Sprintf(
-		"High assurance applies to the group “%s”: this needs a sign-in as %s within the last %s.", l.Group.Name, l.Identities[0].Username, Span(l.Timeout))}
+		"High assurance applies to the group “%s”: this needs a sign-in as %s %s.", l.Group.Name, l.Identities[0].Username, l.Within())}
 }
 
 // Span words a timeout in the largest unit that it is a whole number of.
@@ -108,4 +114,9 @@ func (st *Standing) NeedSignIn(identityIDs ...string) error {
 		stale = append(stale, Membership{IdentityID: id, timeout: timeout})
 	}
 	return st.lapseOf(stale, false).Or(nil)
+}
+
+// NeedSignInFor refuses unless any of the caller's identities could take up a link to the group.
+func (s *Service) NeedSignInFor(by Caller, group *Group) error {
+	return s.stand(by, group, nil).NeedSignIn(by.Account.IdentityIDs()...)
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/developer"
 	"github.com/lanyard-auth/lanyard/internal/edge"
-	"github.com/lanyard-auth/lanyard/internal/refusal"
 )
 
 const (
@@ -58,7 +57,7 @@ func (p *Pages) isDeveloper(v *visitor) (bool, error) {
 }
 
 func (v *visitor) asDeveloper() developer.Actor {
-	return developer.Actor{Account: v.account, SignedIn: v.browser.Session.Authentications.IdentityIDs()}
+	return developer.Actor{Account: v.account, SignIns: v.browser.Session.Authentications}
 }
 
 // workbench is one request to the developer console.
@@ -74,7 +73,11 @@ func (p *Pages) atWorkbench(page func(workbench) (edge.Reply, error)) func(*visi
 		if err != nil {
 			return edge.Reply{}, err
 		}
-		return page(workbench{visitor: v, p: p, dev: dev})
+		reply, err := page(workbench{visitor: v, p: p, dev: dev})
+		if lapse := lapseBehind(err); lapse != nil {
+			return p.askSignIn(v, "developers", lapse)
+		}
+		return reply, err
 	}
 }
 
@@ -114,14 +117,20 @@ type benchLink struct{ Name, Path string }
 type benchPage[View any] struct {
 	Trail []benchLink
 	View  View
+	// Lapses are the sign-ins that would show more projects.
+	Lapses []lapseView
 }
 
 // showBench shows a refusal on the page itself, which keeps what was typed.
 func showBench[View any](w workbench, name string, trail []benchLink, view View, failure error) (edge.Reply, error) {
-	if failure != nil && refusal.As(failure) == nil {
+	if !belongsOnForm(failure) {
 		return edge.Reply{}, failure
 	}
-	return showAccountPage(w.p, w.visitor, "developers", "developer-"+name, benchPage[View]{Trail: trail, View: view}, failure)
+	page := benchPage[View]{Trail: trail, View: view}
+	for _, lapse := range w.dev.Lapses() {
+		page.Lapses = append(page.Lapses, *w.p.viewLapse(w.visitor, lapse))
+	}
+	return showAccountPage(w.p, w.visitor, "developers", "developer-"+name, page, failure)
 }
 
 // benchDeletion is a page that asks before something is deleted.

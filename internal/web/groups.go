@@ -2,6 +2,7 @@ package web
 
 import (
 	"html/template"
+	"slices"
 	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/edge"
@@ -16,6 +17,7 @@ func (p *Pages) groupRoutes() []route {
 		{"GET " + groupsPath, signedIn, p.myGroups},
 		{"GET POST " + groupsPath + "/new", signedIn, p.newGroup},
 		{"GET POST " + groupsPath + "/preferences", signedIn, p.groupPreferences},
+		{"POST " + groupSignInPath, signedIn, p.signInForGroup},
 		{"GET " + groups.InvitationPath, anyBrowser, p.openGroupLink},
 		{"POST " + groups.InvitationPath, signedIn, p.answerGroupLink},
 
@@ -77,6 +79,9 @@ func (p *Pages) groupRefused(v *visitor, err error) (edge.Reply, error) {
 	if refusal.As(err) == nil {
 		return edge.Reply{}, err
 	}
+	if lapse := lapseBehind(err); lapse != nil {
+		return p.askSignIn(v, "groups", lapse)
+	}
 	return showAccountPage(p, v, "groups", "group-refused", usernames(v.account.Identities), err)
 }
 
@@ -88,6 +93,8 @@ type groupHead struct {
 	SeesMembers, Manages, Administers bool
 	Caretaker, TakesRequests          bool
 	Requests                          int
+	// Lapse is set if a sign-in would bring back a membership or a role.
+	Lapse *lapseView
 }
 
 type groupFrame[View any] struct {
@@ -97,7 +104,7 @@ type groupFrame[View any] struct {
 
 // showGroupPage shows failure, if it is a refusal, above the page that caused it.
 func showGroupPage[View any](p *Pages, g groupVisit, tab, name string, view View, failure error) (edge.Reply, error) {
-	if failure != nil && refusal.As(failure) == nil {
+	if !belongsOnForm(failure) {
 		return edge.Reply{}, failure
 	}
 	counts, err := p.Groups.Counts(g.Context(), []*groups.Standing{g.Standing}, groups.Pending)
@@ -109,6 +116,7 @@ func showGroupPage[View any](p *Pages, g groupVisit, tab, name string, view View
 		Path:        template.URL(p.Issuer.EscapedPath() + g.path("")), //nolint:gosec // It is our own path and a UUID.
 		SeesMembers: g.Has(groups.SeeMembers), Manages: g.Has(groups.Manage), Administers: g.Has(groups.Administer),
 		Caretaker: g.Caretaker, TakesRequests: g.Group.Policies.JoinRequests, Requests: counts[g.Group.ID][groups.Pending],
+		Lapse: p.viewLapse(g.visitor, g.Renewal()),
 	}
 	return showAccountPage(p, g.visitor, "groups", name, groupFrame[View]{head, view}, failure)
 }
@@ -126,6 +134,8 @@ type groupRow struct {
 	// Implied is set for someone who is in it only through a subgroup.
 	Implied, Visible bool
 	Requests         int
+	// Lapsed is set for someone whose memberships all wait for a sign-in.
+	Lapsed bool
 }
 
 func viewGroupRow(st *groups.Standing) groupRow {
@@ -134,6 +144,8 @@ func viewGroupRow(st *groups.Standing) groupRow {
 	if about := []rune(row.About); len(about) > longest {
 		row.About = string(about[:longest]) + "…"
 	}
+	row.Lapsed = st.Role() == "" && slices.ContainsFunc(st.Lapsed, func(m groups.Membership) bool { return m.Status == groups.Active })
+	row.Visible = row.Visible || len(st.Lapsed) > 0
 	row.Implied = st.Role() != "" && len(st.Own(groups.Active)) == 0
 	return row
 }

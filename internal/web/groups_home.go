@@ -20,7 +20,7 @@ type myGroupsView struct {
 
 func (p *Pages) myGroups(v *visitor) (edge.Reply, error) {
 	const searchableFrom = 8
-	mine, err := p.Groups.Mine(v.Context(), v.groupCaller(), groups.Current...)
+	mine, err := p.Groups.MineAndLapsed(v.Context(), v.groupCaller(), groups.Current...)
 	if err != nil {
 		return edge.Reply{}, err
 	}
@@ -33,12 +33,12 @@ func (p *Pages) myGroups(v *visitor) (edge.Reply, error) {
 	for _, st := range mine {
 		row := viewGroupRow(st)
 		row.Requests = counts[row.ID][groups.Pending]
-		if len(st.Own(groups.Invited)) > 0 {
+		if len(st.OwnOrLapsed(groups.Invited)) > 0 {
 			view.Invitations = append(view.Invitations, row)
-		} else if len(st.Own(groups.Pending)) > 0 {
+		} else if len(st.OwnOrLapsed(groups.Pending)) > 0 {
 			view.Requests = append(view.Requests, row)
 		}
-		if st.Role() != "" && strings.Contains(strings.ToLower(row.Name), strings.ToLower(view.Search)) {
+		if (st.Role() != "" || row.Lapsed) && strings.Contains(strings.ToLower(row.Name), strings.ToLower(view.Search)) {
 			view.Groups = append(view.Groups, row)
 		}
 	}
@@ -48,6 +48,8 @@ func (p *Pages) myGroups(v *visitor) (edge.Reply, error) {
 type groupOverviewView struct {
 	Description, Terms string
 	Parent             *groupRow
+	// Timeout is set under high assurance.
+	Timeout string
 	// Through names the subgroups that imply the visitor's membership.
 	Through []string
 	As      []string
@@ -59,6 +61,9 @@ type groupOverviewView struct {
 }
 
 func (p *Pages) groupOverview(g groupVisit) (edge.Reply, error) {
+	if lapse := g.Lapse(groups.See); lapse != nil {
+		return p.askSignIn(g.visitor, "groups", lapse)
+	}
 	if !g.Has(groups.See) {
 		return p.redirect(g.path("/join"), wayBackParameters(g.visitor)), nil
 	}
@@ -66,6 +71,9 @@ func (p *Pages) groupOverview(g groupVisit) (edge.Reply, error) {
 	view := groupOverviewView{
 		Description: group.Description, Terms: group.Terms, Private: group.Policies.Visibility == groups.Private,
 		IsInvited: len(g.Own(groups.Invited)) > 0, HasAsked: len(g.Own(groups.Pending)) > 0,
+	}
+	if group.Policies.HighAssurance {
+		view.Timeout = groups.Span(group.Policies.Timeout())
 	}
 	for _, m := range g.Own(groups.Active) {
 		view.As = append(view.As, m.Username)

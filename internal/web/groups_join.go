@@ -40,6 +40,14 @@ type joinView struct {
 	LinkID, Address string
 }
 
+// identityIDs are checked before the form is shown, since a sign-in afterwards would lose what was typed.
+func (view joinView) identityIDs() (ids []string) {
+	for _, who := range view.Identities {
+		ids = append(ids, who.ID)
+	}
+	return ids
+}
+
 type memberField struct {
 	Name, Label, Value string
 	Max                int
@@ -111,21 +119,24 @@ func (p *Pages) joinGroup(g groupVisit) (edge.Reply, error) {
 		}
 	}
 	var view joinView
-	switch invited, pending := g.Own(groups.Invited), g.Own(groups.Pending); {
+	switch invited, pending := g.OwnOrLapsed(groups.Invited), g.OwnOrLapsed(groups.Pending); {
 	case len(invited) > 0:
 		view = g.viewJoin(g.Group, groups.Accept, invited[0].Role, []string{invited[0].IdentityID})
 	case len(pending) > 0:
 		view = g.viewJoin(g.Group, groups.Withdraw, groups.Member, []string{pending[0].IdentityID})
-	case len(g.Own(groups.Active)) > 0:
+	case len(g.OwnOrLapsed(groups.Active)) > 0:
 		// A second click, or a link from an old mail.
 		return p.redirect(g.path(""), wayBackParameters(g.visitor)), nil
 	case g.Group.Policies.JoinRequests:
-		view = g.viewJoin(g.Group, groups.RequestJoin, groups.Member, g.Allowed(groups.RequestJoin))
+		view = g.viewJoin(g.Group, groups.RequestJoin, groups.Member, g.account.IdentityIDs())
 	default:
 		view = g.viewJoin(g.Group, "", groups.Member, nil)
 	}
-	if failure != nil && refusal.As(failure) == nil {
+	if !belongsOnForm(failure) {
 		return edge.Reply{}, failure
+	}
+	if err := g.NeedSignIn(view.identityIDs()...); err != nil {
+		return edge.Reply{}, err
 	}
 	return showAccountPage(p, g.visitor, "groups", "group-join", view, failure)
 }
@@ -168,9 +179,12 @@ func (p *Pages) answerGroupLink(v *visitor) (edge.Reply, error) {
 			v.setCookie(groupLinkCookie, "", 0)
 			return p.answered(v, group.ID, entry.Action), nil
 		}
-		if failure = err; refusal.As(err) == nil {
-			return edge.Reply{}, err
+		if failure = err; !belongsOnForm(err) {
+			return p.groupRefused(v, err)
 		}
+	}
+	if err := p.Groups.NeedSignInFor(v.groupCaller(), group); err != nil {
+		return p.groupRefused(v, err)
 	}
 	view := v.viewJoin(group, groups.Accept, link.Role, v.account.IdentityIDs())
 	view.LinkID, view.Address = link.ID, link.Address
@@ -187,7 +201,7 @@ type memberDetails struct {
 func (p *Pages) groupDetails(g groupVisit) (edge.Reply, error) {
 	own := g.Own(groups.Current...)
 	if len(own) == 0 {
-		return edge.Reply{}, errNoOwnMembership
+		return edge.Reply{}, g.Renewal().Or(errNoOwnMembership)
 	}
 	var failure error
 	if g.Method == http.MethodPost {
@@ -211,7 +225,11 @@ func (p *Pages) groupDetails(g groupVisit) (edge.Reply, error) {
 
 func (p *Pages) leaveGroup(g groupVisit) (edge.Reply, error) {
 	var entries []groups.Entry
-	for _, m := range g.Own(groups.Active) {
+	// Leaving must not leave a lapsed username behind.
+	for _, m := range g.OwnOrLapsed(groups.Active) {
+		if err := g.NeedSignIn(m.IdentityID); err != nil {
+			return edge.Reply{}, err
+		}
 		entries = append(entries, groups.Entry{Action: groups.Leave, IdentityID: m.IdentityID})
 	}
 	if len(entries) == 0 {

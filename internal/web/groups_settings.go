@@ -3,10 +3,10 @@ package web
 import (
 	"net/http"
 	"slices"
+	"strconv"
 
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/groups"
-	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 )
 
@@ -23,6 +23,8 @@ type groupForm struct {
 	Visible, MembersSee, TakesRequests bool
 	Questions                          []groupQuestion
 	Asks                               bool
+	HighAssurance                      bool
+	Timeouts                           []timeoutChoice
 	// Parent is set for a new subgroup.
 	Parent                            *groupRow
 	MaxName, MaxDescription, MaxTerms int
@@ -33,11 +35,34 @@ type groupQuestion struct {
 	Asked       bool
 }
 
+type timeoutChoice struct {
+	Seconds int64
+	Label   string
+	Chosen  bool
+}
+
+// viewTimeouts includes the group's own, which the API may have set to anything.
+func viewTimeouts(policies groups.Policies) (choices []timeoutChoice) {
+	const minute, hour, day = 60, 60 * 60, 24 * 60 * 60
+	chosen := int64(groups.DefaultAssuranceSeconds)
+	if own := policies.AssuranceSeconds; own != nil && *own >= 0 && *own <= groups.MaxAssuranceSeconds {
+		chosen = *own
+	}
+	offered := []int64{chosen, 5 * minute, 15 * minute, 30 * minute, hour, 4 * hour, 8 * hour, 12 * hour, day, 7 * day, 30 * day}
+	slices.Sort(offered)
+	for _, seconds := range slices.Compact(offered) {
+		timeout := groups.Policies{HighAssurance: true, AssuranceSeconds: &seconds}.Timeout()
+		choices = append(choices, timeoutChoice{seconds, groups.Span(timeout), seconds == chosen})
+	}
+	return choices
+}
+
 func viewGroupForm(g *groups.Group) groupForm {
 	form := groupForm{
 		Name: g.Name, Description: g.Description, Terms: g.Terms, TakesRequests: g.Policies.JoinRequests,
 		Visible: g.Policies.Visibility == groups.Authenticated, MembersSee: g.Policies.MembersVisibility == groups.ToMembers,
 		Asks: len(g.Policies.SignupFields) > 0, MaxName: groups.MaxName, MaxDescription: groups.MaxDescription, MaxTerms: groups.MaxTerms,
+		HighAssurance: g.Policies.HighAssurance, Timeouts: viewTimeouts(g.Policies),
 	}
 	for _, name := range groups.SignupFields {
 		form.Questions = append(form.Questions, groupQuestion{name, groups.FieldLabel(name), slices.Contains(g.Policies.SignupFields, name)})
@@ -45,11 +70,21 @@ func viewGroupForm(g *groups.Group) groupForm {
 	return form
 }
 
-// readGroupForm leaves alone the policies that the form does not have.
+// readGroupForm turns high assurance off only if the form says so: one from an earlier release does not have it.
 func (v *visitor) readGroupForm(g *groups.Group) {
 	g.Name, g.Description, g.Terms = v.param("name"), v.param("description"), v.param("terms")
 	g.Policies.Visibility, g.Policies.MembersVisibility = v.param("visibility"), v.param("members_visibility")
 	g.Policies.JoinRequests, g.Policies.SignupFields = v.param("join_requests") == "yes", v.Posted["question"]
+	switch v.param("assurance") {
+	case "standard":
+		g.Policies.HighAssurance = false
+	case "high":
+		seconds, err := strconv.ParseInt(v.param("timeout"), 10, 64)
+		if err != nil {
+			seconds = -1 // It is refused with the rest that are out of range.
+		}
+		g.Policies.HighAssurance, g.Policies.AssuranceSeconds = true, &seconds
+	}
 }
 
 func (p *Pages) newGroup(v *visitor) (edge.Reply, error) {
@@ -66,14 +101,18 @@ func (p *Pages) newGroup(v *visitor) (edge.Reply, error) {
 	var typed groups.Group
 	var failure error
 	if v.Method == http.MethodPost {
-		created, err := p.Groups.Create(v.Context(), v.groupCaller(), parentID, v.readGroupForm)
+		by := v.groupCaller()
+		if v.readGroupForm(&typed); typed.Policies.HighAssurance {
+			// The primary identity may be one that is seldom used, and weaker.
+			by.Identity = v.signedInAs()
+		}
+		created, err := p.Groups.Create(v.Context(), by, parentID, v.readGroupForm)
 		if err == nil {
 			return p.done(v, groupsPath+"/"+created.Group.ID, noticeGroupCreated), nil
 		}
-		if failure = err; refusal.As(err) == nil {
-			return edge.Reply{}, err
+		if failure = err; !belongsOnForm(err) {
+			return p.groupRefused(v, err)
 		}
-		v.readGroupForm(&typed)
 	}
 	form := viewGroupForm(&typed)
 	form.Parent = parent
