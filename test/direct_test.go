@@ -1,6 +1,7 @@
 package test
 
 import (
+	"net/url"
 	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/authorize"
@@ -38,18 +39,31 @@ func browserOf(w *lt.World, identities ...*identity.Identity) *session.Browser {
 	for _, who := range identities {
 		signIns = append(signIns, session.Authentication{IdentityID: who.ID, ProviderID: who.ProviderID, At: w.DB.Now()})
 	}
-	cookie, err := w.Sessions.SignIn(w.T.Context(), "", identities[0].AccountID, signIns...)
+	_, browser := browserWith(w, "", identities[0].AccountID, signIns...)
+	return browser
+}
+
+// browserWith adds sign-ins to the browser that has a cookie, which may be empty.
+func browserWith(w *lt.World, cookie, accountID string, signIns ...session.Authentication) (string, *session.Browser) {
+	w.T.Helper()
+	cookie, err := w.Sessions.SignIn(w.T.Context(), cookie, accountID, signIns...)
 	w.Must(err)
 	browser, err := w.Sessions.Find(w.T.Context(), cookie)
 	w.Must(err)
-	return browser
+	return cookie, browser
 }
 
 // approvedCode allows a request, but for the optional scope that is declined, if any.
 func approvedCode(w *lt.World, browser *session.Browser, client lt.Client, scope, declined string) string {
 	w.T.Helper()
+	return approve(w, browser, lt.AuthorizeParameters(client, scope), declined)
+}
+
+// approve returns no code for a device's request.
+func approve(w *lt.World, browser *session.Browser, parameters url.Values, declined string) string {
+	w.T.Helper()
 	ctx := database.ForRequest(w.T.Context())
-	request, err := w.Authorizer.Parse(ctx, lt.AuthorizeParameters(client, scope))
+	request, err := w.Authorizer.Parse(ctx, parameters)
 	w.Must(err)
 	account, err := w.Directory.Account(ctx, browser.AccountID)
 	w.Must(err)

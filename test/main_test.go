@@ -24,17 +24,30 @@ func equal[T any](t testing.TB, what string, got, want T) {
 }
 
 // claimsOf reads an ID token without verifying it. The stock clients in peers_test.go do that.
-func claimsOf(t testing.TB, reply lt.Reply) (claims lt.Object) {
+func claimsOf(t testing.TB, reply lt.Reply) lt.Object {
 	t.Helper()
-	parts := strings.Split(reply.String("id_token"), ".")
+	return partOf(t, reply.String("id_token"), 1)
+}
+
+// partOf reads a JWT's header, or its claims.
+func partOf(t testing.TB, token string, n int) (claims lt.Object) {
+	t.Helper()
+	parts := strings.Split(token, ".")
 	if len(parts) != 3 {
-		t.Fatalf("no ID token in %s", reply.Body)
+		t.Fatalf("%q is not a JWT", token)
 	}
-	payload, err := base64.RawURLEncoding.DecodeString(parts[1])
+	payload, err := base64.RawURLEncoding.DecodeString(parts[n])
 	if err != nil || json.Unmarshal(payload, &claims) != nil {
-		t.Fatalf("the ID token does not decode: %v", err)
+		t.Fatalf("the JWT does not decode: %v", err)
 	}
 	return claims
+}
+
+// inWorld returns a way to run subtests, one after another, on one site.
+func inWorld(t *testing.T, w *lt.World) func(name string, test func(*testing.T, *lt.World)) {
+	return func(name string, test func(*testing.T, *lt.World)) {
+		t.Run(name, func(t *testing.T) { test(t, w.In(t)) })
+	}
 }
 
 // atOnce runs n calls in parallel, released together.

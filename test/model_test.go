@@ -50,6 +50,8 @@ type modelConsent struct {
 type modelGrant struct {
 	client   lt.Client
 	consents []*modelConsent
+	// actors are the clients that it came through, its own first.
+	actors []string
 	// inherited supports also hold up every grant that is made from this one.
 	inherited []*support
 	// unreplayed is the last of those, and unrevoked holds up this grant alone.
@@ -91,7 +93,7 @@ func (t *modelToken) revoke() {
 }
 
 func newModelGrant(client lt.Client, consents []*modelConsent, inherited ...*support) *modelGrant {
-	g := &modelGrant{client: client, consents: consents}
+	g := &modelGrant{client: client, consents: consents, actors: []string{client.ID}}
 	g.inherited = slices.Concat(inherited, []*support{consents[0].as.link, &g.unreplayed})
 	return g
 }

@@ -4,15 +4,16 @@ import (
 	"flag"
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
 
+	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	lt "github.com/lanyard-auth/lanyard/internal/lanyardtest"
+	"github.com/lanyard-auth/lanyard/internal/session"
 )
 
 // The runs are few and seeded, so that the suite is quick and repeatable. To search further:
@@ -33,8 +34,10 @@ var modelSteps = []struct {
 	weight int
 	take   func(*modelRun)
 }{
-	{"delegate", 7, (*modelRun).delegate},
-	{"consent", 5, (*modelRun).consent},
+	{"delegate", 4, (*modelRun).delegate},
+	{"exchange", 4, (*modelRun).exchange},
+	{"consent", 3, (*modelRun).consent},
+	{"consent for a device", 2, (*modelRun).consentForDevice},
 	{"refresh", 4, (*modelRun).refresh},
 	{"link", 2, (*modelRun).link},
 	{"revoke", 2, (*modelRun).revoke},
@@ -65,7 +68,7 @@ func TestTheServerAgreesWithTheModelOnWhichTokensAreActive(t *testing.T) {
 				r.compare(observer)
 			}
 		})
-	})
+	}, signedAs(lt.Catalog, config.FormatJWT))
 }
 
 // failingTo sends the harness's failures to rapid, which shrinks the run that caused them.
@@ -85,8 +88,13 @@ type modelRun struct {
 	w          *lt.World
 	prefix     string
 	providerID string
-	// codes are redeemed ones, each with the grant that it gave.
-	codes []modelToken
+	codes      []modelCode
+}
+
+// modelCode is one that has been redeemed, and the grant that it gave.
+type modelCode struct {
+	redeem func() lt.Reply
+	grant  *modelGrant
 }
 
 func (r *modelRun) compare(observer *lt.World) {
@@ -99,6 +107,14 @@ func (r *modelRun) compare(observer *lt.World) {
 		}
 		if as := token.grant.consents[0].as; active != nil {
 			equal(r.w.T, "subject", []string{active.Identity.ID, active.Identity.Username}, []string{as.id, as.username + "@staff.example.org"})
+			var scopes []string
+			for _, c := range token.grant.consents {
+				scopes = append(scopes, c.scope)
+			}
+			equal(r.w.T, "scopes", slices.Sorted(slices.Values(active.Scopes)), slices.Sorted(slices.Values(scopes)))
+			if actors := token.grant.actors; len(actors) > 1 || active.Grant.Actors != nil {
+				equal(r.w.T, "actors", active.Grant.Actors, actors)
+			}
 			equal(r.w.T, "identities", len(active.Account.Identities), len(as.account.identities))
 		}
 	}
@@ -200,18 +216,34 @@ func (r *modelRun) merge() {
 }
 
 func (r *modelRun) consent() {
+	app := oneOf(r, "app", lt.CLI, lt.Portal)
+	r.login(app, func(browser *session.Browser, scope, declined string) func() lt.Reply {
+		code := approvedCode(r.w, browser, app, scope, declined)
+		return func() lt.Reply { return r.w.Redeem(app, code) }
+	})
+}
+
+func (r *modelRun) consentForDevice() {
+	r.login(commandLine, func(browser *session.Browser, scope, declined string) func() lt.Reply {
+		started := startDevice(r.w, commandLine, scope)
+		approveDevice(r.w, browser, started, declined)
+		return func() lt.Reply { return poll(r.w, commandLine, started) }
+	})
+}
+
+// login has someone allow an app. allow returns the way to redeem what they allowed.
+func (r *modelRun) login(app lt.Client, allow func(browser *session.Browser, scope, declined string) func() lt.Reply) {
 	who, ok := anyOf(r, "signs in", r.identities, isLinked)
 	if !ok {
 		return
 	}
-	app, scope := oneOf(r, "app", lt.CLI, lt.Portal), oneOf(r, "scope", lt.Run, lt.Run, lt.Read)
+	scope := oneOf(r, "scope", lt.Run, lt.Run, lt.Read)
 	declined := oneOf(r, "declined", append([]string{"", "", ""}, modelOptional...)...)
 	browser := browserOf(r.w, &identity.Identity{ID: who.id, AccountID: who.account.id, ProviderID: r.providerID})
-	code := approvedCode(r.w, browser, app, scope+oneOf(r, "access", " offline_access", ""), declined)
-
+	redeem := allow(browser, scope+oneOf(r, "access", " offline_access", ""), declined)
 	g := newModelGrant(app, []*modelConsent{r.allow(app, who.account.primary, nil, scope, declined)}, who.link)
-	r.receive(g, r.w.OK(r.w.Redeem(app, code)).For(scope), 0)
-	r.codes = append(r.codes, modelToken{text: code, grant: g})
+	r.receive(g, r.w.OK(redeem()).For(scope), 0)
+	r.codes = append(r.codes, modelCode{redeem: redeem, grant: g})
 }
 
 // receive adds a reply's access token, and its refresh token if that is new.
@@ -229,7 +261,12 @@ func (r *modelRun) anyToken(wanted func(*modelToken) bool) (*modelToken, bool) {
 	return anyOf(r, "token", r.tokens, func(t *modelToken) bool { return wanted(t) && (t.active() || !mustBeActive) })
 }
 
-func (r *modelRun) delegate() {
+func (r *modelRun) delegate() { r.passOn(false) }
+
+func (r *modelRun) exchange() { r.passOn(true) }
+
+// passOn has a service ask for the next token. It may ask for a scope that is not among its needs.
+func (r *modelRun) passOn(byExchange bool) {
 	needs := func(g *modelGrant) (scopes []string) {
 		for _, c := range g.consents {
 			scopes = append(scopes, modelNeeds[c.scope]...)
@@ -240,19 +277,28 @@ func (r *modelRun) delegate() {
 	if !ok {
 		return
 	}
-	service, scope := modelServices[token.grant.consents[0].scope], oneOf(r, "scope", append(needs(token.grant), "")...)
-	reply := r.w.Delegate(service, token.text, "scope", scope, "access_type", oneOf(r, "access", "online", "offline"))
+	service, scope := modelServices[token.grant.consents[0].scope], oneOf(r, "scope", slices.Concat(needs(token.grant), []string{"", "", lt.Erase})...)
+	send, inactive, unapproved, status := r.w.Delegate, "invalid_grant", "dependent_consent_required", 403
+	if byExchange {
+		send = func(service lt.Client, token string, pairs ...string) lt.Reply {
+			return exchange(r.w, service, token, pairs...)
+		}
+		inactive, unapproved, status = "invalid_request", "invalid_scope", 400
+	}
+	reply := send(service, token.text, "scope", scope, "access_type", oneOf(r, "access", "online", "offline"))
 	switch below := r.below(token.grant, scope); {
 	case !token.active():
-		r.w.Refused(reply, 400, "invalid_grant", "")
+		r.w.Refused(reply, 400, inactive, "")
 	case len(below) == 0 && scope != "":
-		r.w.Refused(reply, 403, "dependent_consent_required", scope)
+		r.w.Refused(reply, status, unapproved, scope)
+	case len(below) == 0 && byExchange:
+		r.w.Refused(reply, 400, "invalid_target", "")
 	case len(below) == 0:
 		equal(r.w.T, "dependent tokens", reply.Body, "[]")
 	default:
-		issued := r.w.OK(reply).For(below[0].scope)
-		equal(r.w.T, "scopes", len(strings.Fields(issued.String("scope"))), len(below))
-		r.receive(newModelGrant(service, below, token.grant.inherited...), issued, 0)
+		g := newModelGrant(service, below, token.grant.inherited...)
+		g.actors = append(g.actors, token.grant.actors...)
+		r.receive(g, r.w.OK(reply).For(below[0].scope), 0)
 	}
 }
 
@@ -281,8 +327,8 @@ func (r *modelRun) revoke() {
 }
 
 func (r *modelRun) replayCode() {
-	if code, ok := anyOf(r, "code", r.codes, func(modelToken) bool { return true }); ok {
-		r.w.Refused(r.w.Redeem(code.grant.client, code.text), 400, "invalid_grant", "")
+	if code, ok := anyOf(r, "code", r.codes, func(modelCode) bool { return true }); ok {
+		r.w.Refused(code.redeem(), 400, "invalid_grant", "")
 		code.grant.unreplayed.fallen = true
 	}
 }

@@ -77,6 +77,9 @@ func (a *API) admit(r *edge.Request) (caller, error) {
 	if client.Template != nil {
 		return caller{}, refusal.New(refusal.Forbidden, "A template instance can use its secret only on its own tokens, and to delete itself.")
 	}
+	if client.Dynamic() {
+		return caller{}, refusal.New(refusal.Forbidden, "A client that registered itself can use its secret only on tokens. It is managed at its registration_client_uri.")
+	}
 	account, err := a.Directory.Account(r.Context(), client.ID)
 	if errors.Is(err, database.ErrNotFound) {
 		err = refusal.New(refusal.Unauthorized, "This client's identity has been closed.")
@@ -94,7 +97,7 @@ func (a *API) signedInFor(r *edge.Request, token *grant.Active) ([]string, error
 // challenge still says which credential was wrong.
 func refuse(r *edge.Request, refused *refusal.Error) edge.Reply {
 	reply := edge.RefuseInJSON(r, refused)
-	if refused.Code == refusal.InvalidClient || refused.Code == refusal.InvalidToken {
+	if refused.Code == refusal.InvalidClient || refused.Code == refusal.InvalidToken || refused.Code == refusal.InvalidDPoPProof {
 		challenge := r.ReplyHeader.Get("WWW-Authenticate")
 		reply = edge.RefuseInJSON(r, &refusal.Error{Code: refusal.Unauthorized, Description: refused.Description})
 		r.ReplyHeader.Set("WWW-Authenticate", challenge)

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/json"
 	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/edge"
@@ -30,6 +31,13 @@ type clientFields struct {
 	FromEffective          *bool                 `json:"userinfo_from_effective_identity"`
 	IDTokenAlgorithm       *string               `json:"id_token_alg"`
 	Rotation               *string               `json:"refresh_rotation"`
+
+	DeviceFlow  *bool             `json:"device_flow"`
+	RequirePAR  *bool             `json:"require_par"`
+	RequireDPoP *bool             `json:"require_dpop"`
+	Keys        json.RawMessage   `json:"jwks"`
+	KeysURL     clearable[string] `json:"jwks_uri"`
+	LogoutURL   clearable[string] `json:"backchannel_logout_uri"`
 }
 
 type linkFields struct {
@@ -73,6 +81,12 @@ func (f *clientFields) change() (registry.ClientChange, error) {
 		Name: f.Name, NamedGrants: f.NamedGrants, RedirectURIs: f.RedirectURIs.sent(), PostLogoutRedirectURIs: f.PostLogoutRedirectURIs.sent(),
 		RequiredProvider: f.RequiredProvider.sent(), PreselectedProvider: f.PreselectedProvider.sent(),
 		IDTokenAlgorithm: f.IDTokenAlgorithm, Rotation: f.Rotation,
+		ProtocolChange: registry.ProtocolChange{
+			DeviceFlow: f.DeviceFlow, RequirePAR: f.RequirePAR, RequireDPoP: f.RequireDPoP, KeysURL: f.KeysURL.sent(), LogoutURL: f.LogoutURL.sent(),
+		},
+	}
+	if f.Keys != nil {
+		c.Keys = new(edge.JSONText(f.Keys))
 	}
 	if links := f.Links.sent(); links != nil {
 		if c.TermsURL, c.PrivacyURL = links.Terms.sent(), links.Privacy.sent(); *links == (linkFields{}) {

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/json"
 	"slices"
 	"strings"
 
@@ -35,6 +36,13 @@ type clientView struct {
 	IDTokenAlgorithm       string   `json:"id_token_alg"`
 	Rotation               string   `json:"refresh_rotation"`
 	Enabled                bool     `json:"enabled"`
+
+	DeviceFlow  bool            `json:"device_flow"`
+	RequirePAR  bool            `json:"require_par"`
+	RequireDPoP bool            `json:"require_dpop"`
+	Keys        json.RawMessage `json:"jwks,omitempty"`
+	KeysURL     *string         `json:"jwks_uri"`
+	LogoutURL   *string         `json:"backchannel_logout_uri"`
 }
 
 func (a *API) viewClient(r *edge.Request, c *registry.Client) (clientView, error) {
@@ -44,6 +52,8 @@ func (a *API) viewClient(r *edge.Request, c *registry.Client) (clientView, error
 		RedirectURIs: c.RedirectURIs, PreselectedProvider: edge.OrNull(c.PreselectedProvider), FQDNs: []string{},
 		NamedGrants: c.NamedGrants, FromEffective: true, PostLogoutRedirectURIs: c.PostLogoutRedirectURIs,
 		IDTokenAlgorithm: c.IDTokenAlgorithm, Rotation: string(c.Rotation), Enabled: c.Enabled,
+		DeviceFlow: c.Protocol.DeviceFlow, RequirePAR: c.Protocol.RequirePAR, RequireDPoP: c.Protocol.RequireDPoP,
+		Keys: json.RawMessage(c.Protocol.Keys), KeysURL: edge.OrNull(c.Protocol.KeysURL), LogoutURL: edge.OrNull(c.LogoutURL),
 	}
 	view.Links.Terms, view.Links.Privacy = edge.OrNull(c.TermsURL), edge.OrNull(c.PrivacyURL)
 	if c.Visible {

@@ -20,6 +20,7 @@ type scopeView struct {
 	AllowsRefresh   bool             `json:"allows_refresh_token"`
 	RequiredDomains []string         `json:"required_domains"`
 	DependsOn       []dependencyView `json:"dependent_scopes"`
+	PolicyIDs       []string         `json:"authentication_policies"`
 }
 
 // dependencyView is the same going in and coming out.
@@ -32,7 +33,7 @@ type dependencyView struct {
 func viewScope(s *registry.Scope) scopeView {
 	return scopeView{
 		ID: s.ID, Client: s.ServerID, String: s.String, Name: s.Name, Description: s.Description,
-		Advertised: s.Advertised, AllowsRefresh: s.AllowsRefresh, RequiredDomains: s.RequiredDomains,
+		Advertised: s.Advertised, AllowsRefresh: s.AllowsRefresh, RequiredDomains: s.RequiredDomains, PolicyIDs: s.PolicyIDs,
 		DependsOn: viewEach(s.DependsOn, func(d registry.Dependency) dependencyView {
 			return dependencyView{Scope: d.ScopeID, Optional: d.Optional, RequiresRefresh: d.WithRefresh}
 		}),
@@ -47,6 +48,7 @@ type scopeFields struct {
 	AllowsRefresh   *bool                       `json:"allows_refresh_token"`
 	RequiredDomains clearable[[]string]         `json:"required_domains"`
 	DependsOn       clearable[[]dependencyView] `json:"dependent_scopes"`
+	PolicyIDs       clearable[[]string]         `json:"authentication_policies"`
 }
 
 func readScope(r *edge.Request) (registry.ScopeChange, error) {
@@ -60,7 +62,7 @@ func readScope(r *edge.Request) (registry.ScopeChange, error) {
 	}
 	c := registry.ScopeChange{
 		Suffix: f.Suffix, Name: f.Name, Description: f.Description,
-		Advertised: f.Advertised, AllowsRefresh: f.AllowsRefresh, RequiredDomains: f.RequiredDomains.sent(),
+		Advertised: f.Advertised, AllowsRefresh: f.AllowsRefresh, RequiredDomains: f.RequiredDomains.sent(), PolicyIDs: f.PolicyIDs.sent(),
 	}
 	if f.DependsOn.given {
 		c.DependsOn = new(viewEach(f.DependsOn.value, func(d dependencyView) registry.Dependency {

@@ -105,7 +105,8 @@ func groupOperations() []operation {
 	}{}
 	return []operation{
 		{route: "GET /v2/groups/my_groups", id: "listMyGroups", summary: "List one's own groups. The scope view_my_groups_and_memberships will do.",
-			query: []string{"statuses: Those of one's memberships; active unless given."}, reply: []groupView{}},
+			query: []string{"statuses: Those of one's memberships; active unless given.",
+				"include: With lapsed, also the groups where high assurance needs a new sign-in."}, reply: []groupView{}},
 		{route: "POST /v2/groups", id: "createGroup", summary: "Create a group, and become its admin.", body: newGroupInput{}, reply: groupView{}, status: http.StatusCreated},
 		{route: "GET /v2/groups/statuses", id: "countMemberships", summary: "Count memberships by status, for each group that one manages.", reply: map[string]map[string]int{}},
 		{route: "GET " + group, id: "getGroup", summary: "Read a group.", query: extras, reply: groupView{}},

@@ -11,6 +11,8 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
+	"github.com/lanyard-auth/lanyard/internal/limit"
+	"github.com/lanyard-auth/lanyard/internal/policy"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/session"
@@ -25,14 +27,18 @@ type Authorizer struct {
 	issuer   string
 	db       *database.DB
 	keys     *keyring.Keyring
+	limiter  *limit.Limiter
 	registry *registry.Registry
 	consents *consent.Ledger
+	policies *policy.Store
 	grants   *grant.Issuer
 }
 
 // New returns an Authorizer.
-func New(issuer string, db *database.DB, keys *keyring.Keyring, clients *registry.Registry, consents *consent.Ledger, grants *grant.Issuer) *Authorizer {
-	return &Authorizer{issuer: issuer, db: db, keys: keys, registry: clients, consents: consents, grants: grants}
+func New(issuer string, db *database.DB, keys *keyring.Keyring, limiter *limit.Limiter, clients *registry.Registry, consents *consent.Ledger,
+	policies *policy.Store, grants *grant.Issuer,
+) *Authorizer {
+	return &Authorizer{issuer: issuer, db: db, keys: keys, limiter: limiter, registry: clients, consents: consents, policies: policies, grants: grants}
 }
 
 // Step is what must happen next.
@@ -43,6 +49,7 @@ const (
 	SignIn Step = iota
 	SelectAccount
 	LinkIdentity
+	StepUp
 	AskConsent
 	Approve
 )
@@ -54,6 +61,9 @@ type Person struct {
 	Account *identity.Account
 	// JustSignedIn is set if they signed in for this very request.
 	JustSignedIn bool
+	// SignedInAs lists the identities that they did so with, since the request Began.
+	SignedInAs []string
+	Began      time.Time
 	// Selected is set if they chose to carry on as the account already signed in.
 	Selected bool
 	// Choices maps a client's id to the identity that they chose to show it.
@@ -78,8 +88,15 @@ func (a *Authorizer) Decide(ctx context.Context, r *Request, person Person) (Ste
 		return SelectAccount, nil, nil
 	}
 
+	short := a.Shortfall(r, person)
+	if short != nil && short.IdentityID != "" && len(short.Candidates) == 0 && !silent {
+		if !person.JustSignedIn {
+			return SignIn, nil, nil
+		}
+		return 0, nil, refusal.New(refusal.UnmetAuthentication, "The account that signed in does not have the identity %s.", short.IdentityID)
+	}
 	plan, err := a.consents.Plan(ctx, consent.Request{
-		App: r.Client, Account: person.Account, Needs: r.Needs, Offline: r.Offline, Choices: person.Choices,
+		App: r.Client, Account: person.Account, Needs: r.Needs, Paths: r.Paths, Offline: r.Offline, Choices: person.Choices,
 	})
 	switch {
 	case err != nil:
@@ -88,6 +105,10 @@ func (a *Authorizer) Decide(ctx context.Context, r *Request, person Person) (Ste
 		return 0, nil, refusal.New(refusal.InteractionRequired, "The user must link another identity, which prompt=none does not allow.")
 	case plan.Unmet() != nil:
 		return LinkIdentity, plan, nil
+	case short != nil && silent:
+		return 0, nil, refusal.New(refusal.LoginRequired, "The user must sign in again, or with another identity, which prompt=none does not allow.")
+	case short != nil:
+		return StepUp, plan, nil
 	case silent && (r.Unverified || !plan.Sufficient() || len(plan.Allowed()) == 0):
 		return 0, nil, refusal.New(refusal.ConsentRequired, "The user must give consent, which prompt=none does not allow.")
 	case !silent && (r.Unverified || r.Prompted(PromptConsent) || !plan.Settled()):
@@ -119,12 +140,13 @@ type Answer struct {
 	Label string
 }
 
-// Approve issues the code. answer is nil if there was nothing to ask.
+// Approve issues the code, or lets a device have its tokens. answer is nil if there was nothing to ask.
 func (a *Authorizer) Approve(ctx context.Context, r *Request, browser *session.Browser, plan *consent.Plan, answer *Answer) (url.Values, error) {
 	login := loginFor(plan, r.Offline)
 	login.Unverified, login.RedirectURI, login.RedirectImplied = r.Unverified, r.RedirectURI, !r.Parameters.Has("redirect_uri")
 	login.CodeChallenge, login.State, login.Nonce = r.Parameters.Get("code_challenge"), r.State, r.Parameters.Get("nonce")
 
+	login.Targets, login.Thumbprint = r.Parameters["resource"], r.Parameters.Get("dpop_jkt")
 	var code string
 	err := a.db.Write(ctx, func(tx *database.Tx) (err error) {
 		if answer == nil {
@@ -133,7 +155,11 @@ func (a *Authorizer) Approve(ctx context.Context, r *Request, browser *session.B
 			login.Label = answer.Label
 			login.Allowed, err = plan.Record(ctx, tx, answer.Keep)
 		}
-		if err == nil && len(login.Allowed) > 0 {
+		switch {
+		case err != nil || len(login.Allowed) == 0:
+		case r.UserCode != "":
+			err = a.approveDevice(ctx, tx, r, browser, login)
+		default:
 			code, err = a.grants.IssueCode(ctx, tx, r.Client.ID, browser, login)
 		}
 		return err
@@ -143,7 +169,7 @@ func (a *Authorizer) Approve(ctx context.Context, r *Request, browser *session.B
 		return nil, errors.Join(ErrChanged, err)
 	case err != nil:
 		return nil, err
-	case code == "":
+	case len(login.Allowed) == 0:
 		return nil, refusal.New(refusal.AccessDenied, "The user allowed none of the scopes.")
 	}
 	return a.response(r, url.Values{"code": {code}}), nil

@@ -16,7 +16,7 @@ import (
 // ApproveUnasked issues tokens after a password grant, where there is no page to
 // ask on. Each scope must be one that the operator has listed for the client,
 // or that the person has allowed it before.
-func (a *Authorizer) ApproveUnasked(ctx context.Context, request consent.Request, signIn session.Authentication) ([]grant.Issued, error) {
+func (a *Authorizer) ApproveUnasked(ctx context.Context, to grant.Recipient, request consent.Request, signIn session.Authentication) ([]grant.Issued, error) {
 	plan, err := a.consents.Plan(ctx, request)
 	if err != nil {
 		return nil, err
@@ -44,7 +44,7 @@ func (a *Authorizer) ApproveUnasked(ctx context.Context, request consent.Request
 			"allowed them, as they are asked for here, in a browser: %s", strings.Join(lacking, " "))
 	}
 
-	var issued []grant.Issued
+	var minted []grant.Minted
 	err = a.db.Write(ctx, func(tx *database.Tx) error {
 		login := loginFor(plan, request.Offline)
 		if len(listed.Roots) > 0 {
@@ -60,10 +60,13 @@ func (a *Authorizer) ApproveUnasked(ctx context.Context, request consent.Request
 			return slices.IndexFunc(plan.Roots, func(n *consent.Node) bool { return n.Scope.String == allowed.Scope })
 		}
 		slices.SortFunc(login.Allowed, func(x, y consent.Allowed) int { return position(x) - position(y) })
-		issued, err = a.grants.IssueUnasked(ctx, tx, request.App.ID, request.Account.ID, signIn, login)
+		minted, err = a.grants.IssueUnasked(ctx, tx, request.App.ID, request.Account.ID, signIn, login)
 		return err
 	})
-	return issued, grant.WithdrawnIfGone(err)
+	if err != nil {
+		return nil, grant.WithdrawnIfGone(err)
+	}
+	return a.grants.Deliver(ctx, to, minted)
 }
 
 // isListed covers a scope and the dependencies in the file. What the request or a developer has added, the operator has not seen.
@@ -72,7 +75,7 @@ func isListed(client *registry.Client, need *registry.Need) bool {
 }
 
 func loginFor(plan *consent.Plan, offline bool) grant.Login {
-	login := grant.Login{Offline: offline}
+	login := grant.Login{Offline: offline, Paths: plan.Paths}
 	if plan.AppRequirement != nil {
 		login.AppIdentityID = plan.AppRequirement.Chosen.ID
 	}

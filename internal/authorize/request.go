@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/token"
@@ -51,6 +52,8 @@ var maxLengths = map[string]int{
 	"client_id": 100, "redirect_uri": 2048, "response_type": 100, "response_mode": 100, "scope": 1 << 20,
 	"state": 8192, "nonce": 2048, "code_challenge": 200, "code_challenge_method": 100, "access_type": 100,
 	"prompt": 200, "max_age": 100, "id_token_hint": 32 << 10, "login_hint": 1024, "prefill_named_grant": 1024,
+	"acr_values": 2048, "session_required_identities": 1024, "session_required_single_domain": 4096, "session_required_policies": 1024,
+	"session_required_mfa": 100, "session_message": 1024, "dpop_jkt": 200,
 }
 
 var challengePattern = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
@@ -66,8 +69,14 @@ type Request struct {
 	State       string
 	// Unverified is set if any program could have made the request and read its answer.
 	Unverified bool
+	// UserCode is set for a device's request, which has no RedirectURI.
+	UserCode string
 
-	Needs   []*registry.Need
+	Needs []*registry.Need
+	// Paths narrow some of Needs.
+	Paths []string
+	// Demands are the request's own, and those of the scopes that it cannot do without.
+	Demands []Demand
 	Offline bool
 	Prompts []string
 	// MaxAge is negative if the request has none.
@@ -79,7 +88,7 @@ type Request struct {
 // Prompted reports whether prompt includes a value.
 func (r *Request) Prompted(value string) bool { return slices.Contains(r.Prompts, value) }
 
-// Parse checks a request. If the client or its redirect address is wrong it
+// Parse checks a request that Receive has let in, or that has been kept since. If the client or its redirect address is wrong it
 // returns no Request, and the error must be shown rather than sent anywhere
 // (RFC 6749 §4.1.2.1). Any other refusal comes with a Request to answer,
 // unless that would send the browser, unasked, to a site that a stranger
@@ -97,12 +106,21 @@ func (a *Authorizer) Parse(ctx context.Context, parameters url.Values) (*Request
 }
 
 func (a *Authorizer) readRest(ctx context.Context, r *Request, parameters url.Values) error {
-	for _, check := range []func(*Request, url.Values) error{keepParameters, checkResponseType, checkPKCE, readPrompt, a.readHint} {
+	checks := []func(*Request, url.Values) error{keepParameters, readPrompt, a.readHint}
+	if r.UserCode == "" {
+		checks = slices.Insert(checks, 1, checkResponseType, checkPKCE, checkCodeFlow)
+	}
+	for _, check := range checks {
 		if err := check(r, parameters); err != nil {
 			return err
 		}
 	}
-	return a.readScope(ctx, r, parameters)
+	for _, read := range []func(context.Context, *Request, url.Values) error{a.readScope, readResources, a.readDemands} {
+		if err := read(ctx, r, parameters); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (a *Authorizer) parseDestination(ctx context.Context, parameters url.Values) (*Request, error) {
@@ -118,6 +136,10 @@ func (a *Authorizer) parseDestination(ctx context.Context, parameters url.Values
 	}
 
 	r := &Request{Client: client, RedirectURI: parameters.Get("redirect_uri"), State: parameters.Get("state"), Mode: ModeQuery, MaxAge: -1}
+	if r.UserCode = parameters.Get(userCodeParameter); r.UserCode != "" {
+		r.RedirectURI, r.Unverified = "", true
+		return r, nil
+	}
 	if r.RedirectURI == "" {
 		// OAuth lets a client with one address leave it out. OpenID Connect does not.
 		asked, _, _ := registry.ParseScopes(parameters.Get("scope"), "")
@@ -140,6 +162,9 @@ func (a *Authorizer) parseDestination(ctx context.Context, parameters url.Values
 
 func keepParameters(r *Request, parameters url.Values) error {
 	r.Parameters = url.Values{}
+	if r.UserCode != "" {
+		r.Parameters.Set(userCodeParameter, r.UserCode)
+	}
 	if len(r.State) > maxLengths["state"] {
 		r.State = ""
 	}
@@ -161,7 +186,7 @@ func checkResponseType(_ *Request, parameters url.Values) error {
 	case parameters.Get("request") != "":
 		return refusal.New(refusal.RequestNotSupported, "Request objects are not supported. Send plain parameters.")
 	case parameters.Get("request_uri") != "":
-		return refusal.New(refusal.RequestURINotSupported, "The request_uri parameter is not supported. Send plain parameters.")
+		return refusal.New(refusal.RequestURINotSupported, "The only request_uri supported is one from the pushed authorization request endpoint.")
 	case parameters.Get("response_type") == "":
 		return refusal.New(refusal.InvalidRequest, "The response_type parameter is missing. Send response_type=code.")
 	case parameters.Get("response_type") != "code":
@@ -185,6 +210,13 @@ func checkPKCE(r *Request, parameters url.Values) error {
 		return refusal.New(refusal.InvalidRequest, "The code_challenge must be a SHA-256 hash in base64url without padding: 43 characters.")
 	}
 	return nil
+}
+
+func checkCodeFlow(r *Request, parameters url.Values) error {
+	if thumbprint := parameters.Get("dpop_jkt"); thumbprint != "" && !challengePattern.MatchString(thumbprint) {
+		return refusal.New(refusal.InvalidRequest, "The dpop_jkt must be a key's SHA-256 thumbprint in base64url without padding: 43 characters.")
+	}
+	return r.Client.CheckGrantType(registry.GrantCode)
 }
 
 func readPrompt(r *Request, parameters url.Values) error {
@@ -224,6 +256,9 @@ func (a *Authorizer) readScope(ctx context.Context, r *Request, parameters url.V
 	if err == nil {
 		asked, err = a.registry.WithoutAbsentServices(ctx, r.Client, asked)
 	}
+	if err == nil {
+		asked, r.Paths, err = a.registry.TakePaths(ctx, asked)
+	}
 	if err != nil {
 		return err
 	}
@@ -233,4 +268,21 @@ func (a *Authorizer) readScope(ctx context.Context, r *Request, parameters url.V
 	r.Offline = offline
 	r.Needs, err = a.registry.Expand(ctx, asked)
 	return err
+}
+
+// readResources is RFC 8707 §2.1.
+func readResources(_ context.Context, r *Request, parameters url.Values) error {
+	for _, resource := range parameters["resource"] {
+		if resource == "" || slices.Contains(r.Parameters["resource"], resource) {
+			continue
+		}
+		if err := config.CheckResource(resource); err != nil {
+			return refusal.New(refusal.InvalidTarget, "The resource %v.", err)
+		}
+		if !slices.ContainsFunc(r.Needs, func(need *registry.Need) bool { return need.Server.AnswersTo(resource) }) {
+			return refusal.New(refusal.InvalidTarget, "None of the scopes belongs to the resource %.200s.", resource)
+		}
+		r.Parameters.Add("resource", resource)
+	}
+	return nil
 }

@@ -14,12 +14,12 @@ const shortestClientSecret = 32
 
 // A clientReader checks each client against the providers and earlier clients.
 type clientReader struct {
-	providers            []Provider
-	ids, servers, scopes claims
+	providers                       []Provider
+	ids, servers, resources, scopes claims
 }
 
 func readClients(list value, providers []Provider) []Client {
-	r := clientReader{providers: providers, ids: claims{}, servers: claims{}, scopes: claims{}}
+	r := clientReader{providers: providers, ids: claims{}, servers: claims{}, resources: claims{}, scopes: claims{}}
 	var clients []Client
 	for _, item := range list.items() {
 		clients = append(clients, r.client(item))
@@ -30,7 +30,9 @@ func readClients(list value, providers []Provider) []Client {
 func (r clientReader) client(v value) Client {
 	m := v.mapping("id", "name", "owner", "terms_url", "privacy_url", "branding", "secret", "secret_file", "public", "web_app",
 		"redirect_uris", "post_logout_redirect_uris", "required_idp", "id_token_alg", "refresh_rotation",
-		"preselect_idp", "manages_idp", "password_grant", "password_grant_scopes", "resource_server", "scopes")
+		"preselect_idp", "manages_idp", "password_grant", "password_grant_scopes", "resource_server", "scopes",
+		"device_flow", "require_par", "require_dpop", "backchannel_logout_uri", "jwks_file", "jwks_uri",
+		"resource_uris", "token_format", "token_alg", "token_lifetime")
 	c := Client{
 		Line:              v.line,
 		ID:                readUUID(m.require("id")),
@@ -47,6 +49,7 @@ func (r clientReader) client(v value) Client {
 	r.ids.claim(m.get("id"), c.ID)
 	c.PreselectedProvider = r.provider(m.get("preselect_idp"))
 	readPasswordGrant(m, &c)
+	readProtocol(m, &c)
 
 	redirect := func(v value) string { return readRedirect(v, c.Public && !c.WebApp) }
 	c.RedirectURIs = readEach(m.get("redirect_uris"), redirect)
@@ -62,7 +65,10 @@ func (r clientReader) client(v value) Client {
 
 func readPublicClient(m mapping, c *Client) {
 	c.Rotation = oneOf(m.get("refresh_rotation"), RotateWithOverlap, RotateNever, RotateStrictly)
-	for _, key := range []string{"secret", "secret_file", "resource_server", "scopes", "manages_idp"} {
+	for _, key := range []string{
+		"secret", "secret_file", "resource_server", "scopes", "manages_idp",
+		"jwks_file", "jwks_uri", "resource_uris", "token_format", "token_alg", "token_lifetime",
+	} {
 		if v := m.get(key); v.given() {
 			v.refuse("is only for confidential clients, and this one has public: true")
 		}
@@ -76,7 +82,7 @@ func (r clientReader) readConfidentialClient(m mapping, c *Client) {
 	}
 
 	secret, source := m.secret("secret")
-	if m.lacks("secret", "secret_file") && !m.misspelt["public"] {
+	if m.lacks("secret", "secret_file", "jwks_file", "jwks_uri") && !m.misspelt["public"] {
 		source.refuse("is required, or secret_file, or public: true for an app that cannot keep a secret")
 	} else if secret != "" && utf8.RuneCountInString(secret) < shortestClientSecret {
 		source.refuse("the secret must have %d characters or more; make one with: openssl rand -hex 32", shortestClientSecret)
@@ -88,6 +94,8 @@ func (r clientReader) readConfidentialClient(m mapping, c *Client) {
 
 	c.ResourceServer = readResourceServer(m.get("resource_server"))
 	r.servers.claim(m.get("resource_server"), c.ResourceServer)
+	readClientKeys(m, &c.Protocol)
+	r.readAudience(m, c)
 	for _, item := range m.get("scopes").items() {
 		c.Scopes = append(c.Scopes, r.scope(item, c))
 	}

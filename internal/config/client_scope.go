@@ -11,13 +11,14 @@ import (
 )
 
 func (r clientReader) scope(v value, owner *Client) Scope {
-	m := v.mapping("suffix", "scope_string", "name", "description", "allows_refresh_token", "depends_on")
+	m := v.mapping("suffix", "scope_string", "name", "description", "allows_refresh_token", "depends_on", "assurance", "storage")
 	s := Scope{
 		Line:          v.line,
 		Name:          m.require("name").text(),
 		Description:   m.get("description").paragraph(),
 		AllowsRefresh: m.get("allows_refresh_token").boolean(true),
 		DependsOn:     readDependencies(m.get("depends_on")),
+		Rules:         ScopeRules{Assurance: readAssurance(m.get("assurance")), Storage: readStorage(m.get("storage"), owner)},
 	}
 	source := m.get("suffix")
 	suffix := readChecked(source, CheckSuffix)
@@ -33,6 +34,7 @@ func (r clientReader) scope(v value, owner *Client) Scope {
 		s.String = globus.ScopeURL(owner.ID, suffix)
 	}
 	r.scopes.claim(source, s.String)
+	checkNoBarePath(source, s, owner)
 	return s
 }
 
@@ -64,7 +66,8 @@ func readScopeString(v value) string {
 
 func isOwnScope(name string) bool {
 	name = strings.ToLower(name)
-	return slices.Contains([]string{"openid", "profile", "email", "offline_access", "address", "phone"}, name) ||
+	return slices.Contains([]string{"openid", "profile", "email", "offline_access", "address", "phone",
+		"groups", "wlcg.groups", "entitlements", "eduperson_scoped_affiliation"}, name) ||
 		strings.HasPrefix(name, globus.ScopeURN(globus.AuthServer, "")) ||
 		strings.HasPrefix(name, globus.ScopeURN(globus.GroupsServer, "")) ||
 		strings.HasPrefix(name, globus.ScopeURL(globus.AuthServer, ""))

@@ -31,19 +31,25 @@ type Config struct {
 	// TrustedProxies may set X-Forwarded-For.
 	TrustedProxies []netip.Prefix
 	// Operators are full usernames.
-	Operators  []string
-	Lifetimes  Lifetimes
-	Log        Log
-	Mail       Mail
-	Compat     Compat
-	Developers Developers
-	TLS        TLS
-	Keys       Keys
-	Metrics    Metrics
-	Audit      Audit
-	Legacy     Legacy
-	Providers  []Provider
-	Clients    []Client
+	Operators    []string
+	Lifetimes    Lifetimes
+	Log          Log
+	Mail         Mail
+	Compat       Compat
+	Developers   Developers
+	TLS          TLS
+	Keys         Keys
+	Metrics      Metrics
+	Audit        Audit
+	Legacy       Legacy
+	GroupClaims  GroupClaims
+	Registration DynamicRegistration
+	// NoCommandLine leaves out the client that lanyard login uses.
+	NoCommandLine bool
+	// PrivateAddresses lets self-registered clients be called in private and loopback ranges.
+	PrivateAddresses bool
+	Providers        []Provider
+	Clients          []Client
 }
 
 // Lifetimes says how long credentials last.
@@ -148,7 +154,7 @@ type Client struct {
 	PrivacyURL string
 	// Branding is nil if its pages look like the site's.
 	Branding *Branding
-	// Secret is empty exactly when Public is set.
+	// Secret is empty if Public is set, and may be if Protocol has keys.
 	Secret string
 	Public bool
 	// WebApp marks a public client that runs in a browser, and is not installed.
@@ -168,6 +174,9 @@ type Client struct {
 	// IDTokenAlgorithm is RS256, RS512 or ES256.
 	IDTokenAlgorithm string
 	Rotation         Rotation
+	Protocol         Protocol
+	// LogoutURL is its backchannel_logout_uri, or empty.
+	LogoutURL string
 	// ResourceServer is a DNS name in lower case, or empty.
 	ResourceServer string
 	Scopes         []Scope
@@ -184,6 +193,7 @@ type Scope struct {
 	Description   string
 	AllowsRefresh bool
 	DependsOn     []Dependency
+	Rules         ScopeRules
 }
 
 // Dependency is a scope that another scope's server uses in turn.

@@ -63,7 +63,8 @@ func readConfig(root value) *Config {
 	m := root.mapping("issuer", "site_name", "contact", "branding", "listen", "data_dir",
 		"database", "database_file", "master_key", "master_key_file",
 		"trusted_proxies", "operators", "lifetimes", "log", "mail", "compat", "developers",
-		"tls", "keys", "metrics", "audit", "legacy", "identity_providers", "clients")
+		"tls", "keys", "metrics", "audit", "legacy", "group_claims", "dynamic_registration", "command_line", "allow_private_addresses",
+		"identity_providers", "clients")
 	c := &Config{
 		SiteName:       cmp.Or(m.get("site_name").text(), defaultSiteName),
 		Contact:        m.get("contact").text(),
@@ -82,6 +83,8 @@ func readConfig(root value) *Config {
 	c.Compat, c.Developers = readCompat(m.get("compat")), readDevelopers(m.get("developers"), c)
 	c.Clients = readClients(m.get("clients"), c.Providers)
 	c.TLS, c.Keys, c.Legacy = readTLS(m.get("tls"), c), readKeys(m.get("keys"), c), readLegacy(m.get("legacy"), c)
+	c.GroupClaims, c.Registration = readGroupClaims(m.get("group_claims")), readDynamicRegistration(m.get("dynamic_registration"))
+	c.NoCommandLine, c.PrivateAddresses = !m.get("command_line").boolean(true), m.get("allow_private_addresses").boolean(false)
 	c.Metrics, c.Audit = readMetrics(m.get("metrics"), c), readAudit(m.get("audit"), c)
 	return c
 }

@@ -28,7 +28,7 @@ func (l *Ledger) findDomainGates(ctx context.Context, p *Plan, needs []*registry
 		if _, admitted := admittedBy(p.Account, need.Scope, nil); !admitted && p.domainGates[need.Scope.ID] == nil {
 			server := *need.Server
 			var err error
-			if server.RequiredProviders, err = l.registry.ProvidersFor(ctx, need.Scope); err != nil {
+			if server.RequiredProviders, err = l.registry.ProvidersFor(ctx, need.Scope.RequiredDomains); err != nil {
 				return err
 			}
 			p.domainGates[need.Scope.ID] = &Requirement{By: &server, Domains: slices.Clone(need.Scope.RequiredDomains)}

@@ -15,6 +15,8 @@ type Request struct {
 	App     *registry.Client
 	Account *identity.Account
 	Needs   []*registry.Need
+	// Paths narrow some of the scopes, in the tokens and not in the consent.
+	Paths []string
 	// Offline asks for refresh tokens.
 	Offline bool
 	// Choices maps a client's id to the identity that the person chose to show it.

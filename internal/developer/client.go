@@ -50,8 +50,11 @@ func (d *Developer) ClientNamed(ctx context.Context, name string) (*registry.Cli
 }
 
 func (d *Developer) ifSeen(c *registry.Client, err error) (*registry.Client, error) {
-	if err == nil && !d.sees(c) {
+	if err == nil && c == nil {
 		return nil, errNoClient
+	}
+	if err == nil && !d.sees(c) {
+		return nil, d.notAdminOf(c.ProjectID, errNoClient)
 	}
 	return c, err
 }
@@ -70,7 +73,7 @@ func (d *Developer) ifOwned(c *registry.Client) (Owned, error) {
 	case c.Declared:
 		return Owned{}, errDeclared
 	case !d.owns(c):
-		return Owned{}, errNotAdmin
+		return Owned{}, d.notAdminOf(c.ProjectID, errNotAdmin)
 	}
 	return Owned{c}, nil
 }

@@ -2,16 +2,22 @@ package developer
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/google/uuid"
 
 	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/input"
 	"github.com/lanyard-auth/lanyard/internal/policy"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 )
 
-const maxPolicies = 100
+const (
+	maxPolicies      = 100
+	maxScopePolicies = 10
+)
 
 // Policies lists those of the actor's projects.
 func (d *Developer) Policies(ctx context.Context) ([]*policy.Policy, error) {
@@ -26,7 +32,7 @@ func (d *Developer) Policy(ctx context.Context, id string) (*policy.Policy, erro
 
 func (d *Developer) ownPolicy(p *policy.Policy, err error) (*policy.Policy, error) {
 	if err == nil && !d.administers(p.ProjectID) {
-		return nil, policy.ErrUnknown
+		return nil, d.notAdminOf(p.ProjectID, policy.ErrUnknown)
 	}
 	return p, err
 }
@@ -64,7 +70,7 @@ func (d *Developer) savePolicy(ctx context.Context, tx *database.Tx, p *policy.P
 		return refusal.New(refusal.InvalidRequest, "Name the project that the policy is to be in, as project_id.")
 	}
 	if p.ProjectID, _ = registry.CanonicalID(p.ProjectID); !d.administers(p.ProjectID) {
-		return errNoProject
+		return d.notAdminOf(p.ProjectID, errNoProject)
 	}
 	if _, err := d.s.holdProject(ctx, tx, p.ProjectID); err != nil {
 		return err
@@ -85,9 +91,38 @@ func (d *Developer) DeletePolicy(ctx context.Context, id string) error {
 		if _, err := d.ownPolicy(policy.Hold(ctx, tx, id)); err != nil {
 			return err
 		}
+		name, err := registry.ScopeUnder(ctx, tx, id)
+		if err != nil {
+			return err
+		}
+		if name != "" {
+			return refusal.New(refusal.Conflict, "The scope %s has this policy. Take it off the scope first.", name)
+		}
 		if err := policy.Delete(ctx, tx, id); err != nil {
 			return err
 		}
 		return d.record(ctx, tx, PolicyDeleted, "", id)
 	})
+}
+
+// checkPolicies lets a scope keep one that another of its admins put there.
+func (d *Developer) checkPolicies(ctx context.Context, current []string, c registry.ScopeChange) error {
+	if c.PolicyIDs == nil {
+		return nil
+	}
+	wanted := *c.PolicyIDs
+	if err := input.AtMost("authentication policies", len(wanted), maxScopePolicies); err != nil {
+		return err
+	}
+	for i := range wanted {
+		if wanted[i], _ = registry.CanonicalID(wanted[i]); slices.Contains(current, wanted[i]) {
+			continue
+		}
+		if _, err := d.Policy(ctx, wanted[i]); errors.Is(err, policy.ErrUnknown) {
+			return refusal.New(refusal.InvalidRequest, "Authentication policy %d: %v", i+1, err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
 }

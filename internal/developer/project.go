@@ -83,7 +83,7 @@ func (s *Service) ContactFor(ctx context.Context, client *registry.Client) (stri
 // Project returns one of the actor's projects.
 func (d *Developer) Project(ctx context.Context, id string) (*Project, error) {
 	if id, _ = registry.CanonicalID(id); !d.administers(id) {
-		return nil, errNoProject
+		return nil, d.notAdminOf(id, errNoProject)
 	}
 	return d.s.project(ctx, d.s.db, id)
 }
@@ -113,7 +113,7 @@ func (d *Developer) CreateProject(ctx context.Context, c ProjectChange) (*Projec
 	case !d.s.MayAddClients():
 		return nil, errRegistrationClosed
 	case !allowed:
-		return nil, refusal.New(refusal.Forbidden, "You may not start a project here. Ask the operator, or ask a project's admin to add you.")
+		return nil, d.lapsedListing().Or(refusal.New(refusal.Forbidden, "You may not start a project here. Ask the operator, or ask a project's admin to add you."))
 	}
 	c.Name, c.Contact = cmp.Or(c.Name, new(string)), cmp.Or(c.Contact, new(string))
 	if err := d.clean(ctx, c, Admins{}); err != nil {

@@ -1,6 +1,7 @@
 package developer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -54,6 +55,9 @@ func (d *Developer) ScopeSpelled(ctx context.Context, name string) (*registry.Sc
 // OwnScope returns a scope that the actor may change.
 func (d *Developer) OwnScope(ctx context.Context, id string) (OwnedScope, error) {
 	s, server, err := d.scope(ctx, id)
+	if server != nil && err != nil {
+		err = d.notAdminOf(server.ProjectID, err)
+	}
 	if err != nil {
 		return OwnedScope{}, err
 	}
@@ -80,7 +84,7 @@ func (d *Developer) Scopes(ctx context.Context) ([]*registry.Scope, error) {
 
 // CreateScope adds a scope to a client.
 func (d *Developer) CreateScope(ctx context.Context, o Owned, c registry.ScopeChange) (*registry.Scope, error) {
-	if err := d.checkDependencies(ctx, nil, c); err != nil {
+	if err := cmp.Or(d.checkDependencies(ctx, nil, c), d.checkPolicies(ctx, nil, c)); err != nil {
 		return nil, err
 	}
 	var id string
@@ -98,7 +102,7 @@ func (d *Developer) CreateScope(ctx context.Context, o Owned, c registry.ScopeCh
 
 // UpdateScope changes a scope.
 func (d *Developer) UpdateScope(ctx context.Context, o OwnedScope, c registry.ScopeChange) (*registry.Scope, error) {
-	if err := d.checkDependencies(ctx, o.Scope.DependsOn, c); err != nil {
+	if err := cmp.Or(d.checkDependencies(ctx, o.Scope.DependsOn, c), d.checkPolicies(ctx, o.Scope.PolicyIDs, c)); err != nil {
 		return nil, err
 	}
 	err := d.s.db.Write(ctx, o.change(ctx, func(tx *database.Tx) error {

@@ -30,6 +30,15 @@ const (
 // Algorithms are those that clients may sign with.
 var Algorithms = []jose.SignatureAlgorithm{jose.ES256, jose.ES384, jose.ES512, jose.EdDSA, jose.PS256, jose.PS384, jose.PS512, jose.RS256, jose.RS384, jose.RS512}
 
+// AlgorithmNames is Algorithms as text.
+func AlgorithmNames() []string {
+	names := make([]string, len(Algorithms))
+	for i, algorithm := range Algorithms {
+		names[i] = string(algorithm)
+	}
+	return names
+}
+
 // Proof is one that holds, unless it has been seen before. That is for the caller to know.
 type Proof struct {
 	// Thumbprint is the jkt of its key (RFC 7638).

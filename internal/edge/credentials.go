@@ -4,8 +4,9 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/lanyard-auth/lanyard/internal/globus"
+	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/grant"
+	"github.com/lanyard-auth/lanyard/internal/possession"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 )
@@ -14,19 +15,23 @@ var errBadClient = refusal.New(refusal.InvalidClient, "The client is not known o
 
 // Credentials checks what programs send to prove who they are.
 type Credentials struct {
-	Registry *registry.Registry
-	Grants   *grant.Issuer
+	Registry   *registry.Registry
+	Grants     *grant.Issuer
+	Possession *possession.Checker
 }
 
-// Client is a confidential client that has shown its secret, or a public one that has given its id.
+// Client is a confidential client that has shown its secret or its key, or a public one that has given its id.
 type Client struct {
 	*registry.Client
-	// Credential is zero for a public client.
+	// Credential is zero unless it has shown a secret.
 	Credential registry.Credential
 }
 
-// Client authenticates a client by Basic or by the form (RFC 6749 §2.3.1).
+// Client authenticates a client by Basic or by the form (RFC 6749 §2.3.1, RFC 7523 §2.2).
 func (c Credentials) Client(r *Request) (Client, error) {
+	if r.Posted.Has("client_assertion") {
+		return c.assertedClient(r)
+	}
 	id, secret, err := ClientCredentials(r)
 	if err != nil {
 		return Client{}, err
@@ -57,6 +62,36 @@ func (c Credentials) Client(r *Request) (Client, error) {
 	return Client{Client: client, Credential: credential}, nil
 }
 
+// TokenPath is the token endpoint, which many clients name as the audience of any assertion.
+const TokenPath = "/v2/oauth2/token"
+
+func (c Credentials) assertedClient(r *Request) (Client, error) {
+	id, secret, err := ClientCredentials(r)
+	if err != nil || secret != "" {
+		return Client{}, refusal.New(refusal.InvalidRequest, "Send a client_assertion or a client secret, not both.")
+	}
+	assertion, err := possession.ReadAssertion(r.Posted.Get("client_assertion_type"), r.Posted.Get("client_assertion"))
+	if err != nil {
+		return Client{}, err
+	}
+	client, err := c.Registry.Client(r.Context(), assertion.ClientID)
+	if err != nil {
+		return Client{}, err
+	}
+	if client == nil || id != "" && !strings.EqualFold(id, client.ID) {
+		return Client{}, refusal.New(refusal.InvalidClient, "The client_assertion's sub is not the id of this client, or the client is not known.")
+	}
+	r.ClientID = client.ID
+	err = c.Possession.Assertion(r.Context(), client, assertion, TokenPath, r.URL.Path)
+	if refusal.Is(err, refusal.InvalidClient) {
+		audit.Notice(r.Context(), audit.Event{Action: audit.ClientRefused, ClientID: client.ID, Detail: "bad assertion"})
+	}
+	if err != nil {
+		return Client{}, err
+	}
+	return Client{Client: client}, nil
+}
+
 // ConfidentialClient is Client, for those with a secret.
 func (c Credentials) ConfidentialClient(r *Request) (Client, error) {
 	client, err := c.Client(r)
@@ -82,42 +117,4 @@ func ClientCredentials(r *Request) (id, secret string, err error) {
 		return "", "", refusal.New(refusal.InvalidRequest, "The Authorization header and the form name different client credentials. Send one or the other.")
 	}
 	return id, secret, nil
-}
-
-// Bearer returns the request's access token for Lanyard's own API (RFC 6750 §2.1, §2.2).
-func (c Credentials) Bearer(r *Request) (*grant.Active, error) {
-	return c.BearerFor(r, globus.AuthServer)
-}
-
-// BearerFor is Bearer for any resource server that Lanyard itself runs.
-func (c Credentials) BearerFor(r *Request, server string) (*grant.Active, error) {
-	text := r.Posted.Get("access_token")
-	if scheme, rest, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		if text != "" {
-			return nil, refusal.New(refusal.InvalidRequest, "Send the access token in the header or in the form, not both.")
-		}
-		text = strings.TrimSpace(rest)
-	}
-	if text == "" {
-		return nil, refusal.New(refusal.Unauthorized, "Send an access token in the header Authorization: Bearer.")
-	}
-	active, err := c.Grants.Inspect(r.Context(), text)
-	switch {
-	case err != nil:
-		return nil, err
-	case active == nil:
-		return nil, refusal.New(refusal.InvalidToken, "The access token is not valid: it has expired, was revoked, or was not issued here.")
-	case active.Server.ResourceServer != server:
-		return nil, refusal.New(refusal.InvalidToken,
-			"That token is for %s. Use the one whose resource_server is %s.", active.Server.ResourceServer, server)
-	}
-	r.ClientID = active.Client.ID
-	return active, nil
-}
-
-// NeedScope is the refusal of a token that lacks a scope.
-func NeedScope(scope string) error {
-	refused := refusal.New(refusal.InsufficientScope, "This needs a token with the scope %s.", scope)
-	refused.Scopes = []string{scope}
-	return refused
 }

@@ -41,3 +41,11 @@ func (r *Request) ReadJSON(into any) error {
 	}
 	return err
 }
+
+// JSONText returns a field as it was written, or "" if it is null.
+func JSONText(field json.RawMessage) string {
+	if string(field) == "null" {
+		return ""
+	}
+	return string(field)
+}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/lanyard-auth/lanyard/internal/dpop"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 )
 
@@ -28,6 +29,10 @@ var statuses = map[refusal.Code]int{
 
 // StatusOf is the HTTP status of a refusal.
 func StatusOf(refused *refusal.Error) int {
+	if refused.StepUp != nil {
+		// Globus clients look for authorization_parameters only in a 403.
+		return http.StatusForbidden
+	}
 	return cmp.Or(statuses[refused.Code], http.StatusBadRequest)
 }
 
@@ -58,7 +63,11 @@ func RefuseInJSON(r *Request, refused *refusal.Error) Reply {
 		ID: r.ID, Code: strings.ToUpper(string(refused.Code)), Status: strconv.Itoa(status),
 		Title: http.StatusText(status), Detail: refused.Description,
 	}
-	const bearer = `Bearer realm="lanyard"`
+	bearer := `Bearer realm="lanyard"`
+	_, withProof := r.Authorization()
+	if withProof {
+		bearer = `DPoP realm="lanyard", algs="` + strings.Join(dpop.AlgorithmNames(), " ") + `"`
+	}
 	challenge := bearer + `, error="` + string(refused.Code) + `", error_description="` + refused.WireDescription() + `"`
 	switch refused.Code {
 	case refusal.InvalidGrant:
@@ -74,6 +83,11 @@ func RefuseInJSON(r *Request, refused *refusal.Error) Reply {
 	case refusal.InvalidToken:
 		detail.Code = "UNAUTHORIZED"
 		r.ReplyHeader.Set("WWW-Authenticate", challenge)
+	case refusal.InvalidDPoPProof:
+		if withProof {
+			status, detail.Status = http.StatusUnauthorized, "401"
+			r.ReplyHeader.Set("WWW-Authenticate", challenge)
+		}
 	case refusal.InsufficientScope:
 		detail.Code = "FORBIDDEN"
 		r.ReplyHeader.Set("WWW-Authenticate", challenge+`, scope="`+strings.Join(refused.Scopes, " ")+`"`)

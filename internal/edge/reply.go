@@ -47,6 +47,9 @@ func File(contentType string, contents []byte) Reply {
 // Redirect uses 303, so that a browser never posts a password onward (RFC 9700 §4.12).
 func Redirect(location string) Reply { return Reply{status: http.StatusSeeOther, location: location} }
 
+// NoContent is a reply with no body.
+func NoContent() Reply { return Reply{status: http.StatusNoContent} }
+
 // WithStatus returns the reply with another status.
 func (reply Reply) WithStatus(status int) Reply {
 	reply.status = status

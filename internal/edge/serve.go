@@ -91,9 +91,9 @@ func (found *resource) answer(r *Request) (reply Reply, err error) {
 	}()
 	if r.Method == http.MethodOptions && found.area.CrossOrigin {
 		r.ReplyHeader.Set("Access-Control-Allow-Methods", "GET, POST, PUT, DELETE")
-		r.ReplyHeader.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, X-Globus-Client-Info")
+		r.ReplyHeader.Set("Access-Control-Allow-Headers", "Authorization, Content-Type, DPoP, X-Globus-Client-Info")
 		r.ReplyHeader.Set("Access-Control-Max-Age", "86400")
-		return Reply{status: http.StatusNoContent}, nil
+		return NoContent(), nil
 	}
 	if len(found.byMethod) == 0 {
 		return Reply{}, refusal.New(refusal.NotFound, "There is nothing at this address.")

@@ -12,22 +12,31 @@ import (
 )
 
 // ForClient issues tokens to a client acting as its own identity (RFC 6749 §4.4).
-func (i *Issuer) ForClient(ctx context.Context, client *registry.Client, credential registry.Credential, asked scope.List) ([]Issued, error) {
-	allowed, err := i.allowItself(ctx, client, asked)
+func (i *Issuer) ForClient(ctx context.Context, to Recipient, credential registry.Credential, asked scope.List) ([]Issued, error) {
+	asked, paths, err := i.registry.TakePaths(ctx, asked)
 	if err != nil {
 		return nil, err
 	}
-	var issued []Issued
+	allowed, err := i.allowItself(ctx, to.Client, asked)
+	if err != nil {
+		return nil, err
+	}
+	var minted []Minted
 	for _, g := range draft(allowed, false, func() *Grant {
-		return &Grant{kind: reusable, ClientID: client.ID, AccountID: client.ID, secretID: credential.ID}
+		g := &Grant{kind: reusable, ClientID: to.ID, AccountID: to.ID, secretID: credential.ID, paths: paths}
+		if credential.Secret == "" {
+			// An assertion works once, so there is no secret to find a grant again by.
+			g.kind = single
+		}
+		return g
 	}) {
-		one, err := i.reuse(ctx, g, "client secret", credential.Secret, i.expiry())
+		one, err := i.mintFrom(ctx, g, "client secret", credential.Secret, i.expiry())
 		if err != nil {
 			return nil, err
 		}
-		issued = append(issued, one)
+		minted = append(minted, one)
 	}
-	return issued, nil
+	return i.Deliver(ctx, to, minted)
 }
 
 // allowItself records the client's request as its consent, so that the services

@@ -1,6 +1,7 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"crypto/subtle"
 	"errors"
@@ -41,15 +42,38 @@ func (i *Issuer) IssueCode(ctx context.Context, tx *database.Tx, clientID string
 	if err != nil {
 		return "", err
 	}
-	login.AccountID, login.SignedIn, login.AuthenticatedAt = browser.AccountID, browser.Authentications.IdentityIDs(), browser.AuthenticatedAt()
-	code, loginID := token.CodePrefix+keyring.NewSecret(), uuid.NewString()
+	if at := slices.IndexFunc(login.Allowed, func(a consent.Allowed) bool { return a.Scope == registry.OpenID }); at >= 0 {
+		if err := session.NoteSubject(ctx, tx, sessionID, login.Allowed[at].IdentityID); err != nil {
+			return "", err
+		}
+	}
+	code := token.CodePrefix + keyring.NewSecret()
+	return code, i.storeCode(ctx, tx, i.codeDigest(code), clientID, sessionID, browser, login)
+}
+
+// DeviceDigest is what is kept of a device code.
+func (i *Issuer) DeviceDigest(code string) []byte { return i.keys.Digest("device code", code) }
+
+// ApproveDevice makes a device code redeemable. Each device has a session of its
+// own, so that one does not gain by a later sign-in that was meant for another.
+func (i *Issuer) ApproveDevice(ctx context.Context, tx *database.Tx, digest []byte, clientID string, browser *session.Browser, login Login) error {
+	sessionID, err := i.sessions.CopyForDevice(ctx, tx, browser, clientID)
+	if err != nil {
+		return err
+	}
+	return i.storeCode(ctx, tx, digest, clientID, sessionID, browser, login)
+}
+
+func (i *Issuer) storeCode(ctx context.Context, tx *database.Tx, digest []byte, clientID, sessionID string, browser *session.Browser, login Login) error {
+	login.signedIn(browser.AccountID, browser.Authentications)
+	loginID := uuid.NewString()
 	sealed, err := i.keys.Seal(codePlace(loginID), login)
 	if err != nil {
-		return "", err
+		return err
 	}
-	return code, tx.Exec(ctx, `
+	return tx.Exec(ctx, `
 		INSERT INTO codes (digest, login_id, client_id, session_id, sealed_login, expires_at) VALUES ($1, $2, $3, $4, $5, $6)`,
-		i.codeDigest(code), loginID, clientID, sessionID, sealed, tx.Now().Add(CodeLifetime))
+		digest, loginID, clientID, sessionID, sealed, tx.Now().Add(CodeLifetime))
 }
 
 // storedCode is a row of the codes table.
@@ -61,8 +85,8 @@ type storedCode struct {
 	expiresAt                    time.Time
 }
 
-func (i *Issuer) findCode(ctx context.Context, code string) (*storedCode, error) {
-	c := storedCode{digest: i.codeDigest(code)}
+func (i *Issuer) findCode(ctx context.Context, digest []byte) (*storedCode, error) {
+	c := storedCode{digest: digest}
 	var sealed []byte
 	err := i.db.Get(ctx, `SELECT login_id, client_id, session_id, sealed_login, redeemed, expires_at FROM codes WHERE digest = $1`, c.digest).
 		Scan(&c.loginID, &c.clientID, &c.sessionID, &sealed, &c.redeemed, &c.expiresAt)
@@ -78,7 +102,7 @@ func (i *Issuer) findCode(ctx context.Context, code string) (*storedCode, error)
 // PendingCode returns the id of the client that an unused code is for, and the
 // browser's account that it was issued to.
 func (i *Issuer) PendingCode(ctx context.Context, code string) (clientID, accountID string, err error) {
-	c, err := i.findCode(ctx, code)
+	c, err := i.findCode(ctx, i.codeDigest(code))
 	if err != nil {
 		return "", "", err
 	}
@@ -93,17 +117,23 @@ type Redemption struct {
 	Code, RedirectURI, Verifier string
 	// AllConsented also asks for everything else the client has been allowed.
 	AllConsented bool
+	// ByDevice is set if Code is a device code.
+	ByDevice bool
 }
 
 // RedeemCode trades a code for tokens (RFC 6749 §4.1.3). A second use ends all
 // that came of the first; but only a caller who passes every other check can
 // cause that, or anyone who saw the code could cut its owner off.
-func (i *Issuer) RedeemCode(ctx context.Context, client *registry.Client, r Redemption) ([]Issued, *Login, error) {
-	c, err := i.findCode(ctx, r.Code)
+func (i *Issuer) RedeemCode(ctx context.Context, to Recipient, r Redemption) ([]Issued, *Login, error) {
+	digest := i.codeDigest(r.Code)
+	if r.ByDevice {
+		digest = i.DeviceDigest(r.Code)
+	}
+	c, err := i.findCode(ctx, digest)
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := c.checkRequest(client, r); err != nil {
+	if err := c.checkRequest(to, r); err != nil {
 		return nil, nil, err
 	}
 	if !c.redeemed {
@@ -119,24 +149,34 @@ func (i *Issuer) RedeemCode(ctx context.Context, client *registry.Client, r Rede
 		}
 	}
 
-	var issued []Issued
+	if to.Targets == nil && len(c.Targets) > 0 {
+		to.Targets = c.Targets[:1]
+	}
+	// A wrong target must not cost the code.
+	if _, err := findTarget(ctx, i, to, allowed, serverOfAllowed); err != nil {
+		return nil, nil, err
+	}
+	var minted []Minted
 	err = i.db.Write(ctx, func(tx *database.Tx) (err error) {
-		if err := registry.NoteLogin(ctx, tx, client); err != nil {
+		if err := registry.NoteLogin(ctx, tx, to.Client); err != nil {
 			return err
 		}
-		issued, err = i.spendCode(ctx, tx, c, allowed)
+		minted, err = i.spendCode(ctx, tx, c, allowed)
 		return err
 	})
-	if err == nil && issued == nil {
-		err = errReplayedCode
+	if err != nil || minted == nil {
+		return nil, nil, cmp.Or[error](WithdrawnIfGone(err), errReplayedCode)
 	}
-	return issued, &c.Login, WithdrawnIfGone(err)
+	issued, err := i.Deliver(ctx, to, minted)
+	return issued, &c.Login, err
 }
 
-func (c *storedCode) checkRequest(client *registry.Client, r Redemption) error {
+func (c *storedCode) checkRequest(to Recipient, r Redemption) error {
 	switch {
-	case c.clientID != client.ID:
+	case c.clientID != to.ID:
 		return errUnknownCode
+	case c.Thumbprint != "" && c.Thumbprint != to.Thumbprint:
+		return refusal.New(refusal.InvalidGrant, "This code needs a DPoP proof by the key in the authorization request's dpop_jkt.")
 	case r.RedirectURI != c.RedirectURI && (r.RedirectURI != "" || !c.RedirectImplied):
 		return refusal.New(refusal.InvalidGrant, "The redirect_uri must be the same as in the authorization request.")
 	case c.CodeChallenge == "" && r.Verifier != "":
@@ -165,7 +205,7 @@ func (i *Issuer) checkStillHolds(ctx context.Context, c *storedCode) error {
 }
 
 // spendCode returns no tokens for a replay, whose revocation must still commit.
-func (i *Issuer) spendCode(ctx context.Context, tx *database.Tx, c *storedCode, allowed []consent.Allowed) ([]Issued, error) {
+func (i *Issuer) spendCode(ctx context.Context, tx *database.Tx, c *storedCode, allowed []consent.Allowed) ([]Minted, error) {
 	first, err := tx.Count(ctx, `UPDATE codes SET redeemed = TRUE WHERE digest = $1 AND NOT redeemed`, c.digest)
 	if err != nil {
 		return nil, err

@@ -6,67 +6,98 @@ import (
 	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/consent"
-	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
-	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/scope"
 )
 
-// Delegate gives a resource server tokens for the services that it may call on
-// behalf of a token it was sent: those asked for, or all that have consent.
-func (i *Issuer) Delegate(ctx context.Context, caller *registry.Client, text string, asked scope.List, wantOffline bool) ([]Issued, error) {
-	parent, err := i.Inspect(ctx, text)
+// Delegation is a resource server's request for tokens on behalf of one that it was sent.
+type Delegation struct {
+	Token string
+	// Scopes is empty for all that have consent.
+	Scopes  scope.List
+	Offline bool
+	// OneServer refuses a request that would give several tokens.
+	OneServer bool
+}
+
+// Delegate gives a resource server tokens for the services that it may call in turn.
+func (i *Issuer) Delegate(ctx context.Context, to Recipient, d Delegation) ([]Issued, error) {
+	parent, err := i.Inspect(ctx, d.Token)
 	if err != nil {
 		return nil, err
 	}
-	if parent == nil || parent.Server.ID != caller.ID {
+	if parent == nil || parent.Server.ID != to.ID {
 		return nil, refusal.New(refusal.InvalidGrant, "The token is not an active access token for this resource server.")
 	}
-	allowed, err := i.dependencies(ctx, parent, asked)
+	asked, paths, err := i.registry.TakePaths(ctx, d.Scopes)
 	if err != nil {
 		return nil, err
 	}
-
+	allowed, err := i.dependencies(ctx, parent, asked)
+	if err == nil {
+		allowed, err = i.forTarget(ctx, to, d, allowed)
+	}
+	if err != nil {
+		return nil, err
+	}
 	// Services cache dependent tokens for as long as the one they came from.
 	expires := i.expiry()
 	if expires.Before(parent.ExpiresAt) {
 		expires = parent.ExpiresAt
 	}
-	var issued []Issued
-	for _, g := range draft(allowed, wantOffline, func() *Grant {
-		return &Grant{
-			kind: reusable, ClientID: caller.ID, AccountID: parent.Grant.AccountID, parentID: parent.Grant.ID.String(),
-			SessionID: parent.Grant.SessionID, AuthenticatedAt: parent.Grant.AuthenticatedAt, restsOn: parent.Grant.restsOn,
-		}
-	}) {
-		var one Issued
-		if g.kind == offline {
-			err = i.db.Write(ctx, func(tx *database.Tx) (err error) {
-				one, err = i.create(ctx, tx, g, expires)
-				return err
-			})
-		} else {
-			one, err = i.reuse(ctx, g, "parent", string(parent.proof[:]), expires)
-		}
+	var minted []Minted
+	for _, g := range draft(allowed, d.Offline, func() *Grant { return parent.Grant.child(to.ID, paths) }) {
+		one, err := i.mintFrom(ctx, g, "parent", string(parent.proof[:]), expires)
 		if err != nil {
-			return nil, WithdrawnIfGone(err)
+			return nil, err
 		}
-		issued = append(issued, one)
+		minted = append(minted, one)
 	}
-	return issued, nil
+	return i.Deliver(ctx, to, minted)
 }
 
-// dependencies returns what lies directly below a token's own consents.
-func (i *Issuer) dependencies(ctx context.Context, parent *Active, asked scope.List) ([]consent.Allowed, error) {
-	forest, err := i.consents.Forest(ctx, parent.Account.ID)
-	if err != nil {
-		return nil, err
+func (g *Grant) child(clientID string, paths []string) *Grant {
+	actors := append([]string{clientID}, g.Actors...)
+	if g.Actors == nil {
+		actors = append(actors, g.ClientID)
 	}
-	var below []*consent.Consent
-	for _, id := range parent.Grant.consentIDs {
-		if own := forest.Get(id); own != nil && parent.Has(own.Scope) {
+	return &Grant{kind: reusable, ClientID: clientID, AccountID: g.AccountID, parentID: g.ID.String(), SignIn: g.SignIn, Actors: actors, restsOn: g.restsOn, paths: paths}
+}
+
+// forTarget keeps only what is at the server that the recipient has named.
+func (i *Issuer) forTarget(ctx context.Context, to Recipient, d Delegation, allowed []consent.Allowed) ([]consent.Allowed, error) {
+	target, err := findTarget(ctx, i, to, allowed, serverOfAllowed)
+	switch {
+	case err != nil:
+		return nil, err
+	case target != "":
+		return slices.DeleteFunc(allowed, func(a consent.Allowed) bool { return a.ServerID != target }), nil
+	case d.OneServer && len(allowed) == 0:
+		return nil, refusal.New(refusal.InvalidTarget, "The user has allowed this service to call no other.")
+	case d.OneServer && slices.ContainsFunc(allowed, func(a consent.Allowed) bool { return a.ServerID != allowed[0].ServerID }):
+		return nil, refusal.New(refusal.InvalidTarget, "That would take tokens for several resource servers. Name one, with resource or audience.")
+	}
+	return allowed, nil
+}
+
+// consentsBelow returns what lies directly below those of a token's own consents that hold.
+func (i *Issuer) consentsBelow(ctx context.Context, active *Active) (below []*consent.Consent, forest *consent.Forest, err error) {
+	if forest, err = i.consents.Forest(ctx, active.Account.ID); err != nil {
+		return nil, nil, err
+	}
+	for _, id := range active.Grant.consentIDs {
+		if own := forest.Get(id); own != nil && active.Has(own.Scope) {
 			below = append(below, own.Children...)
 		}
+	}
+	return below, forest, nil
+}
+
+// dependencies returns those that can be used: all, or the ones asked for.
+func (i *Issuer) dependencies(ctx context.Context, parent *Active, asked scope.List) ([]consent.Allowed, error) {
+	below, forest, err := i.consentsBelow(ctx, parent)
+	if err != nil {
+		return nil, err
 	}
 	usable, err := i.consents.Usable(ctx, parent.Account, below)
 	if err != nil || len(asked) == 0 {

@@ -21,8 +21,10 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/entitlement"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
+	"github.com/lanyard-auth/lanyard/internal/policy"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/session"
 	"github.com/lanyard-auth/lanyard/internal/token"
@@ -41,6 +43,14 @@ const (
 	offline kind = "offline"
 )
 
+// SignIn is the login that a grant, and all delegated from it, came of. It is zero when a client acts for itself.
+type SignIn struct {
+	SessionID       string
+	AuthenticatedAt time.Time
+	ACR             string
+	AMR             []string
+}
+
 // Grant is the right that a token stands for.
 type Grant struct {
 	ID        uuid.UUID
@@ -50,9 +60,9 @@ type Grant struct {
 	// IdentityID is the effective identity, the token's sub. It never changes.
 	IdentityID string
 	Scopes     []string
-	// SessionID and AuthenticatedAt are zero when a client acts for itself.
-	SessionID       string
-	AuthenticatedAt time.Time
+	SignIn
+	// Actors are the clients that it was delegated through, its own first. It is nil for a grant that was not delegated.
+	Actors []string
 
 	kind        kind
 	proofDigest []byte
@@ -64,6 +74,8 @@ type Grant struct {
 	// restsOn lists the identities whose unlinking ends the grant.
 	restsOn          []string
 	hasRevokedTokens bool
+	// paths are the storage paths asked for. They bound an offline grant's refreshes. A reusable grant's tokens each have their own.
+	paths []string
 	// lastUsed, in Unix microseconds, is the one field that changes while cached.
 	lastUsed atomic.Int64
 
@@ -71,15 +83,28 @@ type Grant struct {
 	parentID, loginID, secretID, label string
 }
 
+// Sources are what an Issuer consults.
+type Sources struct {
+	Directory    *identity.Directory
+	Registry     *registry.Registry
+	Consents     *consent.Ledger
+	Sessions     *session.Store
+	Policies     *policy.Store
+	Entitlements *entitlement.Service
+}
+
 // Issuer makes grants and their tokens.
 type Issuer struct {
-	db        *database.DB
-	keys      *keyring.Keyring
-	directory *identity.Directory
-	registry  *registry.Registry
-	consents  *consent.Ledger
-	sessions  *session.Store
-	lifetimes config.Lifetimes
+	url          string
+	db           *database.DB
+	keys         *keyring.Keyring
+	directory    *identity.Directory
+	registry     *registry.Registry
+	consents     *consent.Ledger
+	sessions     *session.Store
+	policies     *policy.Store
+	entitlements *entitlement.Service
+	lifetimes    config.Lifetimes
 
 	// grants holds nil for one that has been deleted.
 	grants        *database.Cache[*Grant]
@@ -90,10 +115,11 @@ type Issuer struct {
 }
 
 // NewIssuer returns an Issuer.
-func NewIssuer(db *database.DB, keys *keyring.Keyring, directory *identity.Directory, clients *registry.Registry,
-	consents *consent.Ledger, sessions *session.Store, lifetimes config.Lifetimes,
-) *Issuer {
-	i := &Issuer{db: db, keys: keys, directory: directory, registry: clients, consents: consents, sessions: sessions, lifetimes: lifetimes}
+func NewIssuer(site *config.Config, db *database.DB, keys *keyring.Keyring, from Sources) *Issuer {
+	i := &Issuer{
+		url: site.Issuer, db: db, keys: keys, lifetimes: site.Lifetimes, directory: from.Directory, registry: from.Registry,
+		consents: from.Consents, sessions: from.Sessions, policies: from.Policies, entitlements: from.Entitlements,
+	}
 	i.grants = database.NewCache(db, "grant", cachedGrants, i.load)
 	i.revokedTokens = database.NewCache(db, "token", cachedGrants, i.isRevoked)
 	i.reusableIDs = bounded.New(cachedGrants)
@@ -102,17 +128,19 @@ func NewIssuer(db *database.DB, keys *keyring.Keyring, directory *identity.Direc
 
 func (i *Issuer) load(ctx context.Context, id string) (*Grant, error) {
 	var g Grant
-	var scopes, consentIDs, restsOn string
+	var scopes, methods, paths, consentIDs, restsOn string
+	var delegated bool
 	var lastUsed int64
 	// One statement, so that the grant and what it rests on are from one moment.
 	err := i.db.Get(ctx, `
-		SELECT id, client_id, server_id, account_id, identity_id, scopes, session_id, authenticated_at,
+		SELECT id, client_id, server_id, account_id, identity_id, scopes, session_id, authenticated_at, acr, amr, paths,
+			parent_id IS NOT NULL AND login_id IS NULL,
 			kind, proof_digest, generation, ended, expires_at, last_used_at,
 			(SELECT string_agg(CAST(consent_id AS TEXT), ' ') FROM grant_consents WHERE grant_id = $1),
 			(SELECT string_agg(identity_id, ' ') FROM grant_identities WHERE grant_id = $1),
 			EXISTS (SELECT 1 FROM revoked_tokens WHERE grant_id = $1)
 		FROM grants WHERE id = $1`, id).
-		Scan(&g.ID, &g.ClientID, &g.ServerID, &g.AccountID, &g.IdentityID, &scopes, &g.SessionID, &g.AuthenticatedAt,
+		Scan(&g.ID, &g.ClientID, &g.ServerID, &g.AccountID, &g.IdentityID, &scopes, &g.SessionID, &g.AuthenticatedAt, &g.ACR, &methods, &paths, &delegated,
 			&g.kind, &g.proofDigest, &g.generation, &g.ended, &g.expiresAt, &lastUsed, &consentIDs, &restsOn, &g.hasRevokedTokens)
 	if errors.Is(err, database.ErrNotFound) {
 		return nil, nil
@@ -120,7 +148,7 @@ func (i *Issuer) load(ctx context.Context, id string) (*Grant, error) {
 	if err != nil {
 		return nil, err
 	}
-	g.Scopes, g.restsOn = strings.Fields(scopes), strings.Fields(restsOn)
+	g.Scopes, g.restsOn, g.AMR, g.paths = strings.Fields(scopes), strings.Fields(restsOn), strings.Fields(methods), strings.Fields(paths)
 	g.lastUsed.Store(max(lastUsed, i.uses.pendingFor(g.ID)))
 	for text := range strings.FieldsSeq(consentIDs) {
 		consentID, err := strconv.ParseInt(text, 10, 64)
@@ -129,7 +157,19 @@ func (i *Issuer) load(ctx context.Context, id string) (*Grant, error) {
 		}
 		g.consentIDs = append(g.consentIDs, consentID)
 	}
-	return &g, nil
+	if delegated {
+		g.Actors, err = i.loadActors(ctx, id)
+	}
+	return &g, err
+}
+
+// loadActors walks up the chain, past any grant that is only a login's refresh token turned to another server.
+func (i *Issuer) loadActors(ctx context.Context, id string) ([]string, error) {
+	return database.Column[string](ctx, i.db, `
+		WITH RECURSIVE chain (parent_id, client_id, login_id, depth) AS (
+			SELECT parent_id, client_id, login_id, 0 FROM grants WHERE id = $1
+			UNION ALL SELECT g.parent_id, g.client_id, g.login_id, chain.depth + 1 FROM chain JOIN grants g ON g.id = chain.parent_id)
+		SELECT client_id FROM chain WHERE parent_id IS NULL OR login_id IS NULL ORDER BY depth`, id)
 }
 
 // insert stores a new grant. It fails with database.ErrConstraint if anything
@@ -146,11 +186,11 @@ func (i *Issuer) insert(ctx context.Context, tx *database.Tx, g *Grant, proof to
 	}
 	err = tx.Exec(ctx, `
 		INSERT INTO grants (id, parent_id, client_id, server_id, account_id, identity_id, scopes, proof_digest, kind,
-			login_id, session_id, secret_id, sealed_label, authenticated_at, expires_at, created_at, last_used_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $16)`,
+			login_id, session_id, secret_id, sealed_label, authenticated_at, expires_at, created_at, last_used_at, acr, amr, paths)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $16, $17, $18, $19)`,
 		id, database.OrNull(g.parentID), g.ClientID, g.ServerID, g.AccountID, g.IdentityID, strings.Join(g.Scopes, " "),
 		g.proofDigest, string(g.kind), database.OrNull(g.loginID), database.OrNull(g.SessionID), database.OrNull(g.secretID),
-		sealedLabel, g.AuthenticatedAt, g.expiresAt, tx.Now())
+		sealedLabel, g.AuthenticatedAt, g.expiresAt, tx.Now(), g.ACR, strings.Join(g.AMR, " "), strings.Join(g.paths, " "))
 	if err != nil {
 		return err
 	}

@@ -19,8 +19,8 @@ import (
 // Active is a token that holds at this moment, and the parties to it.
 type Active struct {
 	Grant *Grant
-	// Scopes are the token's, which may be fewer than its grant's.
-	Scopes []string
+	// Rights are the token's, which may be fewer than its grant's.
+	Rights
 	// Client holds the token, and Server accepts it.
 	Client, Server *registry.Client
 	Account        *identity.Account
@@ -31,6 +31,9 @@ type Active struct {
 	ID        string
 	IssuedAt  time.Time
 	ExpiresAt time.Time
+
+	// Thumbprint is that of the key that it is bound to, or empty.
+	Thumbprint string
 
 	proof token.Secret
 }
@@ -52,6 +55,17 @@ func (i *Issuer) Plausible(text string) bool {
 
 // Inspect returns nil unless text is an active access token.
 func (i *Issuer) Inspect(ctx context.Context, text string) (*Active, error) {
+	active, err := i.inspectAccess(ctx, text)
+	if active == nil || !active.Holds() {
+		return nil, err
+	}
+	return active, nil
+}
+
+// Holds is false for a token that is sound, but none of whose scopes has its conditions met.
+func (a *Active) Holds() bool { return len(a.Scopes) > 0 }
+
+func (i *Issuer) inspectAccess(ctx context.Context, text string) (*Active, error) {
 	access, ok := i.unexpiredAccess(text)
 	if !ok {
 		return nil, nil
@@ -59,6 +73,13 @@ func (i *Issuer) Inspect(ctx context.Context, text string) (*Active, error) {
 	g, err := i.proven(ctx, access.GrantID, access.Proof)
 	if g == nil {
 		return nil, err
+	}
+	// Only a signature says which paths a token has. One from before its server had signed tokens has none.
+	var bounds pathBounds = func(*registry.Scope) []string { return nil }
+	if access.Signed {
+		if bounds = i.signedPaths(text); bounds == nil {
+			return nil, nil
+		}
 	}
 	id := hex.EncodeToString(access.Nonce[:])
 	if g.hasRevokedTokens {
@@ -70,18 +91,28 @@ func (i *Issuer) Inspect(ctx context.Context, text string) (*Active, error) {
 	if active == nil {
 		return nil, err
 	}
-	active.Scopes, active.proof = without(g.Scopes, access.Dropped), access.Proof
+	if active.Rights, _, err = i.weigh(ctx, g, without(g.Scopes, access.Dropped), bounds); err != nil {
+		return nil, unlessWithdrawn(err)
+	}
+	active.proof, active.Thumbprint = access.Proof, access.Thumbprint
 	active.ID, active.IssuedAt, active.ExpiresAt = id, access.IssuedAt, access.ExpiresAt
 	i.noteUse(g, i.db.Now())
 	return active, nil
 }
 
-// InspectAny is Inspect for a token of either kind. Looking at a refresh token
-// neither uses it nor counts as a replay.
+func unlessWithdrawn(err error) error {
+	if errors.Is(err, errWithdrawn) {
+		return nil
+	}
+	return err
+}
+
+// InspectAny is Inspect for a token of either kind, and the caller must ask whether
+// it Holds. Looking at a refresh token neither uses it nor counts as a replay.
 func (i *Issuer) InspectAny(ctx context.Context, text string) (*Active, error) {
 	refresh, ok := token.DecodeRefresh(i.keys, text)
 	if !ok {
-		return i.Inspect(ctx, text)
+		return i.inspectAccess(ctx, text)
 	}
 	g, err := i.proven(ctx, refresh.GrantID, i.proofFromSeed(refresh.Seed))
 	if g == nil || refresh.Generation < g.generation {
@@ -110,7 +141,7 @@ func (i *Issuer) activate(ctx context.Context, g *Grant) (*Active, error) {
 	if g.ended {
 		return nil, nil
 	}
-	active := &Active{Grant: g, Scopes: g.Scopes}
+	active := &Active{Grant: g, Rights: Rights{Scopes: g.Scopes}}
 	var err error
 	if active.Client, err = i.registry.Client(ctx, g.ClientID); active.Client == nil {
 		return nil, err

@@ -24,17 +24,6 @@ const reusePeriod = 30 * 24 * time.Hour
 var errWithdrawn = refusal.New(refusal.InvalidGrant,
 	"Access was withdrawn, or an identity it rested on was unlinked. Ask the user to authorize again.")
 
-// Issued is the tokens for one resource server.
-type Issued struct {
-	Grant       *Grant
-	AccessToken string
-	// RefreshToken is empty unless the grant is offline.
-	RefreshToken string
-	Scopes       []string
-	IssuedAt     time.Time
-	ExpiresAt    time.Time
-}
-
 // draft turns allowed scopes into one unsaved grant for each server, Lanyard's
 // own first. base gives what the grants have in common.
 func draft(allowed []consent.Allowed, wantOffline bool, base func() *Grant) []*Grant {
@@ -71,27 +60,39 @@ func draft(allowed []consent.Allowed, wantOffline bool, base func() *Grant) []*G
 	return grants
 }
 
+// mintFrom is reuse for a draft that is reusable, and create for any other.
+func (i *Issuer) mintFrom(ctx context.Context, draft *Grant, source, secret string, expires time.Time) (minted Minted, err error) {
+	if draft.kind == reusable {
+		return i.reuse(ctx, draft, source, secret, expires)
+	}
+	err = i.db.Write(ctx, func(tx *database.Tx) (err error) {
+		minted, err = i.create(ctx, tx, draft, expires)
+		return err
+	})
+	return minted, WithdrawnIfGone(err)
+}
+
 // create stores a grant with a fresh random proof, and issues its first tokens.
-func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *Grant, expires time.Time) (Issued, error) {
+func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *Grant, expires time.Time) (Minted, error) {
 	seed := token.Secret(keyring.Random(len(token.Secret{})))
 	proof := i.proofFromSeed(seed)
 	if g.kind != offline {
 		g.expiresAt = expires
 	}
 	if err := i.insert(ctx, tx, g, proof); err != nil {
-		return Issued{}, err
+		return Minted{}, err
 	}
-	issued := i.mint(g, proof, expires, nil)
+	minted := i.mint(g, proof, expires)
 	if g.kind == offline {
-		issued.RefreshToken = token.Refresh{GrantID: g.ID, Seed: seed}.Encode(i.keys)
+		minted.refresh = &token.Refresh{GrantID: g.ID, Seed: seed}
 	}
-	return issued, nil
+	return minted, nil
 }
 
 // reuse issues a token from the grant that this caller was given before for the
 // same thing, storing the draft only if there is none. source and secret say
 // where the proof comes from.
-func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string, expires time.Time) (Issued, error) {
+func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string, expires time.Time) (Minted, error) {
 	var consents []byte
 	for _, id := range draft.consentIDs {
 		consents = append(strconv.AppendInt(consents, id, 10), ' ')
@@ -104,20 +105,22 @@ func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string,
 		if known {
 			g, err := i.grants.Get(ctx, id)
 			if err != nil {
-				return Issued{}, err
+				return Minted{}, err
 			}
 			if g != nil && !g.ended && !g.expiresAt.Before(expires) {
-				return i.mint(g, proof, expires, nil), nil
+				minted := i.mint(g, proof, expires)
+				minted.paths = draft.paths
+				return minted, nil
 			}
 		}
 		var err error
 		if id, err = i.findOrInsert(ctx, draft, proof, expires); err != nil {
-			return Issued{}, err
+			return Minted{}, err
 		}
 		i.reusableIDs.Set(string(proof[:]), id)
 		known = true
 	}
-	return Issued{}, errWithdrawn
+	return Minted{}, errWithdrawn
 }
 
 func (i *Issuer) findOrInsert(ctx context.Context, draft *Grant, proof token.Secret, expires time.Time) (id string, err error) {
@@ -144,15 +147,12 @@ func (i *Issuer) findOrInsert(ctx context.Context, draft *Grant, proof token.Sec
 }
 
 // mint makes an access token, which writes nothing.
-func (i *Issuer) mint(g *Grant, proof token.Secret, expires time.Time, dropped []byte) Issued {
+func (i *Issuer) mint(g *Grant, proof token.Secret, expires time.Time) Minted {
 	now := i.db.Now()
-	access := token.Access{GrantID: g.ID, IssuedAt: now, ExpiresAt: expires, Proof: proof, Dropped: dropped}
-	_, _ = rand.Read(access.Nonce[:]) // It cannot fail.
+	minted := Minted{grant: g, paths: g.paths, access: token.Access{GrantID: g.ID, IssuedAt: now.Truncate(time.Second), ExpiresAt: expires, Proof: proof}}
+	_, _ = rand.Read(minted.access.Nonce[:]) // It cannot fail.
 	i.noteUse(g, now)
-	return Issued{
-		Grant: g, AccessToken: access.Encode(i.keys), Scopes: without(g.Scopes, dropped),
-		IssuedAt: now.Truncate(time.Second), ExpiresAt: expires,
-	}
+	return minted
 }
 
 // expiry is when a token issued now expires. Tokens count in whole seconds.
@@ -172,6 +172,17 @@ func without(scopes []string, dropped []byte) []string {
 		}
 	}
 	return kept
+}
+
+// allBut is the reverse of without: it sets the bit of each scope that is not kept.
+func allBut(scopes, kept []string) []byte {
+	dropped := make([]byte, (len(scopes)+7)/8)
+	for n, name := range scopes {
+		if !slices.Contains(kept, name) {
+			dropped[n/8] |= 1 << (n % 8)
+		}
+	}
+	return dropped
 }
 
 // WithdrawnIfGone explains a grant that lost a race with a withdrawal.

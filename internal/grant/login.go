@@ -16,6 +16,11 @@ import (
 type Login struct {
 	Allowed []consent.Allowed `json:"allowed"`
 	Offline bool              `json:"offline,omitempty"`
+	// Paths narrow storage scopes, and Targets name the servers that the app said it wants.
+	Paths   []string `json:"paths,omitempty"`
+	Targets []string `json:"targets,omitempty"`
+	// Thumbprint is the dpop_jkt of the only key that may redeem the code.
+	Thumbprint string `json:"thumbprint,omitempty"`
 	// Label is the person's name for the grant.
 	Label string `json:"label,omitempty"`
 	// AppIdentityID is the identity that meets the app's own requirement, if it has one.
@@ -34,28 +39,36 @@ type Login struct {
 	AccountID       string    `json:"account_id"`
 	SignedIn        []string  `json:"signed_in"`
 	AuthenticatedAt time.Time `json:"authenticated_at"`
+	ACR             string    `json:"acr,omitempty"`
+	AMR             []string  `json:"amr,omitempty"`
+}
+
+func (l *Login) signedIn(accountID string, signIns session.Authentications) {
+	l.AccountID, l.SignedIn = accountID, signIns.IdentityIDs()
+	l.AuthenticatedAt, l.ACR, l.AMR = signIns[0].At, signIns[0].ACR, signIns[0].AMR
 }
 
 // IssueUnasked issues the tokens of a login that had no browser, and so has no code.
-func (i *Issuer) IssueUnasked(ctx context.Context, tx *database.Tx, clientID, accountID string, signIn session.Authentication, login Login) ([]Issued, error) {
+func (i *Issuer) IssueUnasked(ctx context.Context, tx *database.Tx, clientID, accountID string, signIn session.Authentication, login Login) ([]Minted, error) {
 	sessionID, err := i.sessions.OpenForClient(ctx, tx, accountID, clientID, signIn)
 	if err != nil {
 		return nil, err
 	}
-	login.AccountID, login.SignedIn, login.AuthenticatedAt = accountID, []string{signIn.IdentityID}, signIn.At
+	login.signedIn(accountID, session.Authentications{signIn})
 	return i.issueLogin(ctx, tx, &login, login.Allowed, uuid.NewString(), clientID, sessionID)
 }
 
 // issueLogin makes a grant for each resource server.
-func (i *Issuer) issueLogin(ctx context.Context, tx *database.Tx, login *Login, allowed []consent.Allowed, loginID, clientID, sessionID string) ([]Issued, error) {
+func (i *Issuer) issueLogin(ctx context.Context, tx *database.Tx, login *Login, allowed []consent.Allowed, loginID, clientID, sessionID string) ([]Minted, error) {
 	restsOn := login.SignedIn
 	if login.AppIdentityID != "" {
 		restsOn = append(slices.Clip(restsOn), login.AppIdentityID)
 	}
-	var issued []Issued
+	var minted []Minted
 	for _, g := range draft(allowed, login.Offline, func() *Grant {
 		return &Grant{
-			kind: single, ClientID: clientID, AccountID: login.AccountID, SessionID: sessionID, AuthenticatedAt: login.AuthenticatedAt,
+			kind: single, ClientID: clientID, AccountID: login.AccountID, paths: login.Paths,
+			SignIn:  SignIn{SessionID: sessionID, AuthenticatedAt: login.AuthenticatedAt, ACR: login.ACR, AMR: login.AMR},
 			restsOn: restsOn, loginID: loginID, label: login.Label,
 		}
 	}) {
@@ -63,7 +76,7 @@ func (i *Issuer) issueLogin(ctx context.Context, tx *database.Tx, login *Login, 
 		if err != nil {
 			return nil, err
 		}
-		issued = append(issued, one)
+		minted = append(minted, one)
 	}
-	return issued, nil
+	return minted, nil
 }

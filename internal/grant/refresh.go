@@ -1,6 +1,7 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
+	"github.com/lanyard-auth/lanyard/internal/scope"
 	"github.com/lanyard-auth/lanyard/internal/token"
 )
 
@@ -21,54 +23,95 @@ var (
 		"The refresh token has been replaced by a newer one, so its grant has been revoked. Store the refresh_token of each reply.")
 )
 
-// Refresh issues a new access token (RFC 6749 §6). If scopes is not empty, the
-// token has only those.
-func (i *Issuer) Refresh(ctx context.Context, client *registry.Client, text string, scopes []string) (Issued, error) {
+// Refresh issues a new access token (RFC 6749 §6). If asked is not empty, the token has only those scopes.
+func (i *Issuer) Refresh(ctx context.Context, to Recipient, text string, asked scope.List) ([]Issued, error) {
 	refresh, ok := token.DecodeRefresh(i.keys, text)
 	if !ok {
-		return Issued{}, errDeadRefresh
+		return nil, errDeadRefresh
 	}
 	proof := i.proofFromSeed(refresh.Seed)
 	g, err := i.proven(ctx, refresh.GrantID, proof)
 	if err != nil {
-		return Issued{}, err
+		return nil, err
 	}
-	if g == nil || g.ClientID != client.ID {
-		return Issued{}, errDeadRefresh
+	if g == nil || g.ClientID != to.ID {
+		return nil, errDeadRefresh
+	}
+	if refresh.Thumbprint != "" && refresh.Thumbprint != to.Thumbprint {
+		return nil, refusal.New(refusal.InvalidGrant, "This refresh token needs a DPoP proof by the key that it was issued to.")
 	}
 	if refresh.Generation < g.generation {
-		return Issued{}, i.refuseReplay(ctx, g)
+		return nil, i.refuseReplay(ctx, g)
 	}
 	active, err := i.activateRefresh(ctx, g)
 	if err != nil {
-		return Issued{}, err
+		return nil, err
 	}
 	if active == nil {
-		return Issued{}, errDeadRefresh
+		return nil, errDeadRefresh
 	}
-	dropped, err := i.narrow(ctx, g, scopes)
+	minted, err := i.mintForTarget(ctx, to, active, proof)
+	if err == nil {
+		err = i.narrow(ctx, &minted, asked)
+	}
 	if err != nil {
-		return Issued{}, err
+		return nil, err
 	}
-	if err := i.rotate(ctx, client.Rotation, g, &refresh); err != nil {
-		return Issued{}, err
+	presented := refresh.Generation
+	if minted.refresh = &refresh; to.Rotation != config.RotateNever {
+		refresh.Generation++
 	}
-	issued := i.mint(g, proof, i.expiry(), dropped)
-	issued.RefreshToken = refresh.Encode(i.keys)
+	// Rotation comes last, so that a refusal leaves the client its token.
+	issued, err := i.Deliver(ctx, to, []Minted{minted})
+	if err == nil {
+		err = i.rotate(ctx, to.Rotation, g, presented)
+	}
+	if err != nil {
+		return nil, err
+	}
 	return issued, nil
 }
 
-// rotate turns refresh into the token to hand back, and records which older ones are now dead.
-func (i *Issuer) rotate(ctx context.Context, rotation config.Rotation, g *Grant, refresh *token.Refresh) error {
-	presented := refresh.Generation
-	if rotation != config.RotateNever {
-		refresh.Generation++
+// mintForTarget lets one refresh token do for all the servers of its login, which is
+// what a stock client expects (RFC 8707 §2.2). It holds their refresh tokens anyway.
+func (i *Issuer) mintForTarget(ctx context.Context, to Recipient, own *Active, proof token.Secret) (Minted, error) {
+	g := own.Grant
+	if !slices.ContainsFunc(to.Targets, func(target string) bool { return !own.Server.AnswersTo(target) }) {
+		return i.mint(g, proof, i.expiry()), nil
 	}
+	type sibling struct{ id, serverID, loginID string }
+	siblings, err := database.All(ctx, i.db, func(row database.Row) (s sibling, err error) {
+		err = row.Scan(&s.id, &s.serverID, &s.loginID)
+		return s, err
+	}, `SELECT id, server_id, login_id FROM grants
+		WHERE login_id = (SELECT login_id FROM grants WHERE id = $1) AND kind = 'offline' AND NOT ended`, g.ID.String())
+	if err != nil {
+		return Minted{}, err
+	}
+	target, err := findTarget(ctx, i, to, siblings, func(s sibling) string { return s.serverID })
+	if err != nil {
+		return Minted{}, err
+	}
+	chosen := siblings[slices.IndexFunc(siblings, func(s sibling) bool { return s.serverID == target })]
+	other, err := i.grants.Get(ctx, chosen.id)
+	if other == nil || other.ended {
+		return Minted{}, cmp.Or[error](err, errWithdrawn)
+	}
+	i.noteUse(g, i.db.Now())
+	i.noteUse(other, i.db.Now())
+	return i.reuse(ctx, &Grant{
+		kind: reusable, parentID: g.ID.String(), loginID: chosen.loginID, ClientID: other.ClientID, ServerID: other.ServerID, AccountID: other.AccountID,
+		IdentityID: other.IdentityID, Scopes: other.Scopes, SignIn: other.SignIn, consentIDs: other.consentIDs, restsOn: other.restsOn, paths: other.paths,
+	}, "refresh token", string(proof[:]), i.expiry())
+}
+
+// rotate records which refresh tokens are dead, now that one has been presented.
+func (i *Issuer) rotate(ctx context.Context, rotation config.Rotation, g *Grant, presented int64) error {
 	// With overlap the presented token stays good, because the reply may be
 	// lost. Only the use of its successor shows that the reply arrived.
 	oldestGood := presented
 	if rotation == config.RotateStrictly {
-		oldestGood = refresh.Generation
+		oldestGood++
 	}
 	if oldestGood == g.generation {
 		return nil
@@ -101,33 +144,50 @@ func (i *Issuer) refuseReplay(ctx context.Context, g *Grant) error {
 	return errReplayedRefresh
 }
 
-// narrow returns the bits of the grant's scopes that were not asked for. Stock
-// clients repeat their whole first request, so scopes that the client was
-// allowed at other servers are passed over.
-func (i *Issuer) narrow(ctx context.Context, g *Grant, asked []string) ([]byte, error) {
-	if len(asked) == 0 {
-		return nil, nil
+// narrow drops the scopes and paths that were not asked for. Stock clients repeat their
+// whole first request, so scopes that the client was allowed at other servers are passed over.
+func (i *Issuer) narrow(ctx context.Context, m *Minted, asked scope.List) error {
+	asked, paths, err := i.registry.TakePaths(ctx, asked)
+	if err != nil || len(asked) == 0 {
+		return err
 	}
-	for _, name := range asked {
+	g, names := m.grant, asked.Names()
+	for _, name := range names {
 		if slices.Contains(g.Scopes, name) {
 			continue
 		}
 		forest, err := i.consents.Forest(ctx, g.AccountID)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if !slices.ContainsFunc(forest.Roots(g.ClientID), func(c *consent.Consent) bool { return c.Scope == name && c.ServerID != g.ServerID }) {
-			return nil, refusal.New(refusal.InvalidScope, "A refresh cannot add the scope %.200s. Ask the user to authorize it.", name)
+			return refusal.New(refusal.InvalidScope, "A refresh cannot add the scope %.200s. Ask the user to authorize it.", name)
 		}
 	}
-	dropped := make([]byte, (len(g.Scopes)+7)/8)
-	for n, name := range g.Scopes {
-		if !slices.Contains(asked, name) {
-			dropped[n/8] |= 1 << (n % 8)
+	m.access.Dropped = allBut(g.Scopes, names)
+	if len(without(g.Scopes, m.access.Dropped)) == 0 {
+		return refusal.New(refusal.InvalidScope, "None of those scopes belongs to this refresh token. Each resource server has its own.")
+	}
+	m.paths, err = narrowPaths(names, m.paths, paths)
+	return err
+}
+
+func narrowPaths(names, granted, asked []string) (narrowed []string, err error) {
+	if len(asked) == 0 {
+		return granted, nil
+	}
+	for _, name := range names {
+		paths := scope.PathsOf(asked, name)
+		// A WLCG group is not a path. Naming one only puts it first.
+		if name != registry.WLCGGroups {
+			paths = scope.CommonPaths(paths, scope.PathsOf(granted, name))
+		}
+		if len(paths) == 0 {
+			return nil, refusal.New(refusal.InvalidScope, "A refresh cannot add a path to %.200s. Ask the user to authorize it.", name)
+		}
+		for _, path := range paths {
+			narrowed = append(narrowed, name+":"+path)
 		}
 	}
-	if len(without(g.Scopes, dropped)) == 0 {
-		return nil, refusal.New(refusal.InvalidScope, "None of those scopes belongs to this refresh token. Each resource server has its own.")
-	}
-	return dropped, nil
+	return narrowed, nil
 }

@@ -25,7 +25,7 @@ func (i *Issuer) Revoke(ctx context.Context, text string) error {
 		return nil
 	}
 
-	active, err := i.Inspect(ctx, text)
+	active, err := i.inspectAccess(ctx, text)
 	if active == nil {
 		return i.confirmEnded(ctx, err)
 	}
@@ -46,7 +46,9 @@ func (i *Issuer) confirmEnded(ctx context.Context, lookupErr error) error {
 }
 
 func (i *Issuer) end(ctx context.Context, g *Grant) error {
-	return i.revokeBy(ctx, g, "the whole grant", `UPDATE grants SET ended = TRUE WHERE id = $1 AND NOT ended`, g.ID.String())
+	// A child with a login_id is this very refresh token, turned to another server.
+	return i.revokeBy(ctx, g, "the whole grant",
+		`UPDATE grants SET ended = TRUE WHERE (id = $1 OR parent_id = $1 AND login_id IS NOT NULL) AND NOT ended`, g.ID.String())
 }
 
 // revokeBy runs a statement, and records the revocation unless it had been made already.

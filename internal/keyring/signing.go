@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/go-jose/go-jose/v4"
 )
@@ -26,10 +27,17 @@ const (
 // Algorithms lists the signing algorithms, the default first.
 func Algorithms() []string { return []string{RS256, RS512, ES256} }
 
+// The values of typ. They keep one kind of signed token from passing for another.
+const (
+	TypeID     = "JWT"
+	TypeAccess = "at+jwt"
+	TypeLogout = "logout+jwt"
+)
+
 type signingKey struct {
 	workingKey
-	public jose.JSONWebKey
-	signer jose.Signer
+	public  jose.JSONWebKey
+	signers map[string]jose.Signer
 }
 
 func generateSigningKey(algorithm string) ([]byte, error) {
@@ -57,13 +65,16 @@ func (s *keySet) addSigningKey(key workingKey) error {
 		return err
 	}
 	webKey.KeyID = base64.RawURLEncoding.EncodeToString(thumbprint)
-	signer, err := jose.NewSigner(
-		jose.SigningKey{Algorithm: jose.SignatureAlgorithm(key.purpose), Key: webKey},
-		(&jose.SignerOptions{}).WithType("JWT"))
-	if err != nil {
-		return err
+	signers := map[string]jose.Signer{}
+	for _, typ := range []string{TypeID, TypeAccess, TypeLogout} {
+		signers[typ], err = jose.NewSigner(
+			jose.SigningKey{Algorithm: jose.SignatureAlgorithm(key.purpose), Key: webKey},
+			(&jose.SignerOptions{}).WithType(jose.ContentType(typ)))
+		if err != nil {
+			return err
+		}
 	}
-	s.signingKeys = slices.Insert(s.signingKeys, 0, signingKey{workingKey: key, public: webKey.Public(), signer: signer})
+	s.signingKeys = slices.Insert(s.signingKeys, 0, signingKey{workingKey: key, public: webKey.Public(), signers: signers})
 	return nil
 }
 
@@ -88,14 +99,19 @@ func (k *Keyring) PublicKeys() []jose.JSONWebKey {
 	return append(signing, others...)
 }
 
-// Sign returns a compact JWS of the payload.
+// Sign returns an ID token.
 func (k *Keyring) Sign(algorithm string, payload []byte) (string, error) {
+	return k.SignAs(TypeID, algorithm, payload)
+}
+
+// SignAs returns a compact JWS of the payload.
+func (k *Keyring) SignAs(typ, algorithm string, payload []byte) (string, error) {
 	set := k.keys.Load()
 	key := set.signingKey(set.all.inUse(algorithm, k.db.Now()).id)
 	if key == nil {
 		return "", fmt.Errorf("no signing key for %s", algorithm)
 	}
-	signed, err := key.signer.Sign(payload)
+	signed, err := key.signers[typ].Sign(payload)
 	if err != nil {
 		return "", err
 	}
@@ -111,14 +127,24 @@ func (s *keySet) signingKey(id uint32) *signingKey {
 
 // Verify returns the payload of a JWS that Sign made, under a key that has not been retired.
 func (k *Keyring) Verify(compact string) ([]byte, error) {
+	if strings.Count(compact, ".") == 2 {
+		if err := k.db.Refresh(context.Background()); err != nil {
+			return nil, err
+		}
+	}
+	return k.VerifyAs(TypeID, compact)
+}
+
+// VerifyAs is Verify for SignAs. The caller has read the feed.
+func (k *Keyring) VerifyAs(typ, compact string) ([]byte, error) {
 	signed, err := jose.ParseSignedCompact(compact, []jose.SignatureAlgorithm{jose.RS256, jose.RS512, jose.ES256})
 	if err != nil {
 		return nil, err
 	}
-	if err := k.db.Refresh(context.Background()); err != nil {
-		return nil, err
-	}
 	header := signed.Signatures[0].Header
+	if header.ExtraHeaders[jose.HeaderType] != typ {
+		return nil, errors.New("another kind of token")
+	}
 	for _, key := range k.keys.Load().signingKeys {
 		if key.public.KeyID == header.KeyID && key.public.Algorithm == header.Algorithm {
 			return signed.Verify(key.public)

@@ -183,6 +183,18 @@ func AddProviders(t testing.TB, format string, args ...any) Change {
 	}
 }
 
+// AddClients adds the clients of a YAML list. Settings of the site may follow it, of which the names of groups are taken.
+func AddClients(t testing.TB, format string, args ...any) Change {
+	return func(c *config.Config) {
+		t.Helper()
+		added, err := config.Parse(c.Path, []byte("issuer: "+c.Issuer+"\nclients:\n"+fmt.Sprintf(format, args...)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		c.Clients, c.GroupClaims = append(c.Clients, added.Clients...), added.GroupClaims
+	}
+}
+
 type lockedBuffer struct {
 	sync.Mutex
 	buffer bytes.Buffer

@@ -3,11 +3,10 @@ package oauth
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"slices"
 	"strings"
 
-	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/dpop"
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
@@ -36,61 +35,64 @@ type tokensView struct {
 
 // tokenReply puts the first token on top, where a stock OAuth client finds it.
 func (e *Endpoints) tokenReply(ctx context.Context, client *registry.Client, issued []grant.Issued, state, nonce string) (edge.Reply, error) {
-	views, err := e.tokenViews(ctx, issued, state)
-	if err != nil {
-		return edge.Reply{}, err
-	}
+	views := tokenViews(issued, state)
 	reply := tokensView{tokenView: views[0], OtherTokens: views[1:]}
-	if slices.Contains(issued[0].Scopes, registry.OpenID) {
-		reply.IDToken, err = e.idToken(ctx, client, issued[0], nonce)
+	var err error
+	if at := slices.IndexFunc(issued, func(one grant.Issued) bool { return slices.Contains(one.Scopes, registry.OpenID) }); at >= 0 {
+		reply.IDToken, err = e.idToken(ctx, client, issued[at], reply.AccessToken, nonce)
 	}
 	return edge.JSON(reply), err
 }
 
-func (e *Endpoints) tokenViews(ctx context.Context, issued []grant.Issued, state string) ([]tokenView, error) {
+func tokenViews(issued []grant.Issued, state string) []tokenView {
 	views := make([]tokenView, len(issued))
 	for i, one := range issued {
-		server, err := e.Credentials.Registry.AnyClient(ctx, one.Grant.ServerID)
-		if err != nil {
-			return nil, err
-		}
-		if server == nil {
-			return nil, errOvertaken
-		}
 		views[i] = tokenView{
-			AccessToken: one.AccessToken, TokenType: "Bearer", ExpiresIn: one.ExpiresAt.Unix() - one.IssuedAt.Unix(),
-			RefreshToken: one.RefreshToken, ResourceServer: server.ResourceServer, Scope: strings.Join(one.Scopes, " "), State: state,
+			AccessToken: one.AccessToken, TokenType: tokenType(one.Bound), ExpiresIn: one.ExpiresAt.Unix() - one.IssuedAt.Unix(),
+			RefreshToken: one.RefreshToken, ResourceServer: one.Server.ResourceServer, Scope: strings.Join(one.Scopes, " "), State: state,
 		}
 	}
-	return views, nil
+	return views
+}
+
+func tokenType(bound bool) string {
+	if bound {
+		return dpop.Scheme
+	}
+	return "Bearer"
+}
+
+// signInClaims describe the sign-in that a grant came of. A refresh does not change them (RFC 9470 §6).
+type signInClaims struct {
+	AuthTime int64    `json:"auth_time,omitempty"`
+	ACR      string   `json:"acr,omitempty"`
+	AMR      []string `json:"amr,omitempty"`
+}
+
+func viewSignIn(g *grant.Grant) signInClaims {
+	return signInClaims{AuthTime: unixOrZero(g.AuthenticatedAt), ACR: g.ACR, AMR: g.AMR}
 }
 
 type idTokenClaims struct {
 	claims
+	signInClaims
 	Issuer     string `json:"iss"`
 	Audience   string `json:"aud"`
 	ExpiresAt  int64  `json:"exp"`
 	IssuedAt   int64  `json:"iat"`
-	AuthTime   int64  `json:"auth_time,omitempty"`
+	SessionID  string `json:"sid,omitempty"`
 	Nonce      string `json:"nonce,omitempty"`
 	AccessHash string `json:"at_hash"`
 }
 
-func (e *Endpoints) idToken(ctx context.Context, client *registry.Client, issued grant.Issued, nonce string) (string, error) {
-	account, err := e.Directory.Account(ctx, issued.Grant.AccountID)
-	if errors.Is(err, database.ErrNotFound) || err == nil && account.Identity(issued.Grant.IdentityID) == nil {
-		return "", errOvertaken
-	}
-	if err != nil {
-		return "", err
-	}
-	about, err := e.claimsFor(ctx, account, account.Identity(issued.Grant.IdentityID), issued.Scopes)
+func (e *Endpoints) idToken(ctx context.Context, client *registry.Client, issued grant.Issued, topToken, nonce string) (string, error) {
+	about, err := e.claimsFor(ctx, issued.Grant, issued.Scopes, issued.Paths)
 	if err != nil {
 		return "", err
 	}
 	payload, err := json.Marshal(idTokenClaims{
 		claims: about, Issuer: e.issuer, Audience: client.ID, ExpiresAt: issued.ExpiresAt.Unix(), IssuedAt: issued.IssuedAt.Unix(),
-		AuthTime: unixOrZero(issued.Grant.AuthenticatedAt), Nonce: nonce, AccessHash: token.AccessHash(client.IDTokenAlgorithm, issued.AccessToken),
+		signInClaims: viewSignIn(issued.Grant), SessionID: issued.Grant.SessionID, Nonce: nonce, AccessHash: token.AccessHash(client.IDTokenAlgorithm, topToken),
 	})
 	if err != nil {
 		return "", err

@@ -16,9 +16,19 @@ import (
 // left out, not null (OpenID Connect Core §5.3.2).
 type claims struct {
 	identityClaims
+	groupClaims
 	PreferredUsername string         `json:"preferred_username,omitempty"`
 	EmailVerified     *bool          `json:"email_verified,omitempty"`
 	IdentitySet       []linkedClaims `json:"identity_set"`
+}
+
+// groupClaims is the view of entitlement.Claims.
+type groupClaims struct {
+	Groups       []string `json:"groups,omitzero"`
+	WLCGGroups   []string `json:"wlcg.groups,omitzero"`
+	Entitlements []string `json:"entitlements,omitzero"`
+	Affiliations []string `json:"eduperson_scoped_affiliation,omitempty"`
+	Assurance    []string `json:"eduperson_assurance,omitempty"`
 }
 
 type linkedClaims struct {
@@ -37,19 +47,28 @@ type identityClaims struct {
 }
 
 func (e *Endpoints) userinfo(r *edge.Request, active *grant.Active) (edge.Reply, error) {
-	about, err := e.claimsFor(r.Context(), active.Account, active.Identity, active.Scopes)
+	about, err := e.claimsFor(r.Context(), active.Grant, active.Scopes, nil)
 	return edge.JSON(about), err
 }
 
 // claimsFor shows the effective identity's profile even if it is private: the
 // person has agreed to show it to this very client. The others' stay hidden.
-func (e *Endpoints) claimsFor(ctx context.Context, account *identity.Account, effective *identity.Identity, scopes []string) (claims, error) {
+func (e *Endpoints) claimsFor(ctx context.Context, g *grant.Grant, scopes, paths []string) (claims, error) {
+	holder, err := e.Grants.HolderOf(ctx, g)
+	if err != nil {
+		return claims{}, err
+	}
+	groups, err := holder.Claims(ctx, g.IdentityID, scopes, paths)
+	if err != nil {
+		return claims{}, err
+	}
+	account, effective := holder.Account, holder.Account.Identity(g.IdentityID)
 	withProfile, withEmail := slices.Contains(scopes, registry.Profile), slices.Contains(scopes, registry.Email)
 	own, err := e.describe(ctx, effective, effective.Profile, withProfile, withEmail)
 	if err != nil {
 		return claims{}, err
 	}
-	about := claims{identityClaims: own.identityClaims, PreferredUsername: own.Username}
+	about := claims{identityClaims: own.identityClaims, groupClaims: groupClaims(groups), PreferredUsername: own.Username}
 	if about.Email != "" {
 		about.EmailVerified = &effective.Profile.EmailVerified
 	}

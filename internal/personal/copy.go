@@ -39,7 +39,7 @@ type Copy struct {
 }
 
 // TakeCopy gathers an account's data, and records that it was taken.
-func (s *Service) TakeCopy(ctx context.Context, account *identity.Account) (*Copy, error) {
+func (s *Service) TakeCopy(ctx context.Context, account *identity.Account, signIns session.Authentications) (*Copy, error) {
 	err := s.DB.Write(ctx, func(tx *database.Tx) error {
 		if err := s.Limiter.SpendIn(ctx, tx, 1, downloads.For(account.ID)); err != nil {
 			return err
@@ -55,7 +55,7 @@ func (s *Service) TakeCopy(ctx context.Context, account *identity.Account) (*Cop
 			return nil, err
 		}
 	}
-	asDeveloper, err := s.Developers.For(ctx, developer.Actor{Account: account})
+	asDeveloper, err := s.Developers.For(ctx, developer.Actor{Account: account, SignIns: signIns})
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +71,7 @@ func (s *Service) TakeCopy(ctx context.Context, account *identity.Account) (*Cop
 	c.Consents, failures[1] = s.Consents.Load(ctx, account.ID)
 	c.Named, failures[2] = s.Grants.NamedGrants(ctx, account.ID)
 	c.Browsers, failures[3] = s.Sessions.Browsers(ctx, account.ID, mostBrowsers)
-	c.Groups, failures[4] = s.Groups.Mine(ctx, member, groups.Statuses...)
+	c.Groups, failures[4] = s.Groups.OnRecord(ctx, account, groups.Statuses...)
 	c.AllowAdd, failures[5] = s.Groups.AllowAdd(ctx, member)
 	c.Projects, failures[6] = asDeveloper.Projects(ctx)
 	c.Clients, failures[7] = asDeveloper.Clients(ctx)

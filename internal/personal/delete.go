@@ -29,7 +29,7 @@ func (d Deletion) Blocked() bool {
 
 // PlanDeletion changes nothing.
 func (s *Service) PlanDeletion(ctx context.Context, account *identity.Account) (plan Deletion, err error) {
-	asDeveloper, err := s.Developers.For(ctx, developer.Actor{Account: account})
+	asDeveloper, err := s.Developers.ForDeparture(ctx, account)
 	if err == nil {
 		plan.Projects, err = asDeveloper.PlanDeparture(ctx)
 	}
@@ -70,7 +70,7 @@ func (s *Service) Delete(ctx context.Context, accountID string) error {
 
 func (s *Service) depart(ctx context.Context, tx *database.Tx, account *identity.Account) error {
 	var plan Deletion
-	asDeveloper, err := s.Developers.For(ctx, developer.Actor{Account: account})
+	asDeveloper, err := s.Developers.ForDeparture(ctx, account)
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-// Package policy keeps authentication policies.
+// Package policy keeps authentication policies, and judges sign-ins by them.
 package policy
 
 import (
@@ -55,10 +55,18 @@ func (p *Policy) clean() error {
 }
 
 // Store keeps policies.
-type Store struct{ db *database.DB }
+type Store struct {
+	db *database.DB
+	// demands holds nil for a policy that does not exist.
+	demands *database.Cache[*Demand]
+}
 
 // NewStore returns a Store.
-func NewStore(db *database.DB) *Store { return &Store{db: db} }
+func NewStore(db *database.DB) *Store {
+	s := &Store{db: db}
+	s.demands = database.NewCache(db, "policy", 5_000, s.loadDemand)
+	return s
+}
 
 const columns = `id, project_id, name, description, high_assurance, timeout_seconds, requires_mfa, included_domains, excluded_domains`
 

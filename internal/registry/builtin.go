@@ -26,6 +26,19 @@ const (
 	OfflineAccess = "offline_access"
 )
 
+// The scopes that ask for claims about a person's groups and affiliations.
+const (
+	Groups       = "groups"
+	WLCGGroups   = "wlcg.groups"
+	Entitlements = "entitlements"
+	Affiliation  = "eduperson_scoped_affiliation"
+)
+
+// ClaimScopes lists them.
+var ClaimScopes = []string{Groups, WLCGGroups, Entitlements, Affiliation}
+
+const passedOn = "The services that it uses for you may be told too."
+
 // Operate is the scope of the operator API.
 const Operate = "urn:globus:auth:scope:auth.globus.org:operate"
 
@@ -43,6 +56,10 @@ var builtinScopes = []config.Scope{
 	{String: Operate, Name: "Act as an operator of this service", Description: "Only if you are one. It can then change providers, and end anyone's access."},
 	{String: globus.ManageConsents, Name: "See and revoke what you have allowed other apps to do"},
 	{String: globus.ManagePrivacy, Name: "Hide or show your profile"},
+	{String: Groups, Name: "See the identifiers of your groups", Description: passedOn},
+	{String: WLCGGroups, Name: "See which collaborations you belong to", Description: passedOn},
+	{String: Entitlements, Name: "See your groups, and your role in each", Description: passedOn},
+	{String: Affiliation, Name: "See your affiliation with your institution, such as staff or student", Description: passedOn},
 }
 
 // BuiltinScopes lists the scopes of Lanyard's own API.
@@ -61,20 +78,29 @@ var groupsScopes = []config.Scope{
 }
 
 // builtinServers are the resource servers that Lanyard itself runs.
-func builtinServers(siteName string) []config.Client {
-	server := func(id, name, resourceServer string, scopes []config.Scope) config.Client {
+func builtinServers(site *config.Config) []config.Client {
+	server := func(id, name, resourceServer, uri string, scopes []config.Scope) config.Client {
 		scopes = slices.Clone(scopes)
 		for i := range scopes {
 			scopes[i].AllowsRefresh = true
 		}
 		return config.Client{
 			ID: id, Name: name, ResourceServer: resourceServer, Scopes: scopes, IDTokenAlgorithm: keyring.RS256, Rotation: config.RotateNever,
+			Protocol: config.Protocol{ResourceURIs: []string{uri}},
 		}
 	}
 	return []config.Client{
-		server(AuthServerID, siteName, globus.AuthServer, builtinScopes),
-		server(GroupsServerID, siteName+" Groups", globus.GroupsServer, groupsScopes),
+		server(AuthServerID, site.SiteName, globus.AuthServer, site.Issuer, builtinScopes),
+		server(GroupsServerID, site.SiteName+" Groups", globus.GroupsServer, site.Issuer+"/v2/groups", groupsScopes),
 	}
+}
+
+// CommandLineID is the client that lanyard login uses.
+const CommandLineID = "7d1c9b52-3e6a-4f08-a4d7-5b2e8c90f1a3"
+
+var commandLine = config.Client{
+	ID: CommandLineID, Name: "Lanyard command line", Public: true, IDTokenAlgorithm: keyring.RS256, Rotation: config.RotateWithOverlap,
+	Protocol: config.Protocol{DeviceFlow: true, GrantTypes: []string{GrantRefresh}},
 }
 
 // cliTemplate is declared under compat.globus_cli.

@@ -6,6 +6,8 @@ import (
 	"crypto/hmac"
 	"encoding/json"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -41,6 +43,9 @@ type Client struct {
 	PasswordGrantScopes []string
 	IDTokenAlgorithm    string
 	Rotation            config.Rotation
+	Protocol            config.Protocol
+	// LogoutURL is its backchannel_logout_uri, or empty.
+	LogoutURL string
 	// Declared is set for a client that the operator put in the configuration file.
 	Declared bool
 	Enabled  bool
@@ -59,6 +64,8 @@ type Client struct {
 
 	instance bool
 	secrets  []storedSecret
+	// registrationDigest is nil unless it registered itself.
+	registrationDigest []byte
 }
 
 type storedSecret struct {
@@ -80,7 +87,24 @@ func (c *Client) DNSName() string {
 	return c.ResourceServer
 }
 
-// Credential is a secret that a client has just proved it knows.
+// ResourceURIs are what resource indicators (RFC 8707) and signed tokens call it.
+func (c *Client) ResourceURIs() []string {
+	switch {
+	case len(c.Protocol.ResourceURIs) > 0:
+		return c.Protocol.ResourceURIs
+	case c.DNSName() != "":
+		return []string{"https://" + c.ResourceServer}
+	}
+	return []string{"urn:uuid:" + c.ID}
+}
+
+// AnswersTo reports whether a resource or audience parameter means this server.
+func (c *Client) AnswersTo(target string) bool {
+	return target == c.ResourceServer || target == c.ID ||
+		slices.ContainsFunc(c.ResourceURIs(), func(uri string) bool { return strings.TrimSuffix(uri, "/") == strings.TrimSuffix(target, "/") })
+}
+
+// Credential is a secret that a client has just proved it knows. It is zero for one that used a key.
 type Credential struct {
 	ID     string
 	Secret string
@@ -135,17 +159,17 @@ func (r *Registry) secretDigest(clientID, secret string) []byte {
 
 func (r *Registry) loadClient(ctx context.Context, id string) (*Client, error) {
 	c := Client{ID: id}
-	var redirects, logoutRedirects, passwordScopes []byte
+	var redirects, logoutRedirects, passwordScopes, protocol []byte
 	err := r.db.Get(ctx, `
 		SELECT name, type, owner, terms_url, privacy_url, coalesce(resource_server, id), redirect_uris,
 			post_logout_redirect_uris, id_token_algorithm, rotation, declared, enabled,
 			preselected_provider_id, own_provider_id, password_grant, password_grant_scopes,
-			project_id, parent_id, instance, expires_at, visible OR declared, named_grants
+			project_id, parent_id, instance, expires_at, visible OR declared, named_grants, protocol, backchannel_logout_uri, registration_digest
 		FROM clients WHERE id = $1 AND NOT deleted`, id).
 		Scan(&c.OwnName, &c.Type, &c.Owner, &c.TermsURL, &c.PrivacyURL, &c.ResourceServer, &redirects,
 			&logoutRedirects, &c.IDTokenAlgorithm, &c.Rotation, &c.Declared, &c.Enabled,
 			&c.PreselectedProvider, &c.OwnProvider, &c.PasswordGrant, &passwordScopes,
-			&c.ProjectID, &c.ParentID, &c.instance, &c.ExpiresAt, &c.Visible, &c.NamedGrants)
+			&c.ProjectID, &c.ParentID, &c.instance, &c.ExpiresAt, &c.Visible, &c.NamedGrants, &protocol, &c.LogoutURL, &c.registrationDigest)
 	if errors.Is(err, database.ErrNotFound) {
 		return nil, nil
 	}
@@ -156,7 +180,7 @@ func (r *Registry) loadClient(ctx context.Context, id string) (*Client, error) {
 		c.Name += " (self-registered)"
 	}
 	err = errors.Join(json.Unmarshal(redirects, &c.RedirectURIs), json.Unmarshal(logoutRedirects, &c.PostLogoutRedirectURIs),
-		json.Unmarshal(passwordScopes, &c.PasswordGrantScopes))
+		json.Unmarshal(passwordScopes, &c.PasswordGrantScopes), json.Unmarshal(protocol, &c.Protocol))
 	if err != nil {
 		return nil, err
 	}

@@ -33,6 +33,12 @@ const (
 	GrantClient  = "client_credentials"
 )
 
+// The grant types of RFC 8628 and RFC 8693.
+const (
+	GrantDevice   = "urn:ietf:params:oauth:grant-type:device_code"
+	GrantExchange = "urn:ietf:params:oauth:grant-type:token-exchange"
+)
+
 // GrantTypes is nil for a type that does not exist.
 func (t ClientType) GrantTypes() []string {
 	switch t {
@@ -46,15 +52,25 @@ func (t ClientType) GrantTypes() []string {
 	return nil
 }
 
-// GrantTypes are those of the client's type. Anyone can make an instance, so its secret earns it nothing.
-func (c *Client) GrantTypes() []string { return c.Registration().Type.GrantTypes() }
+// GrantTypes are those of the client's type, or those that it registered itself with. Anyone can make an instance, so its secret earns it nothing.
+func (c *Client) GrantTypes() []string {
+	if c.Protocol.GrantTypes != nil {
+		return c.Protocol.GrantTypes
+	}
+	return c.Registration().Type.GrantTypes()
+}
 
 // CheckGrantType refuses a grant type that the client does not have.
 func (c *Client) CheckGrantType(grantType string) error {
+	if grantType == GrantExchange {
+		grantType = globus.DependentGrant
+	}
 	switch {
-	case slices.Contains(c.GrantTypes(), grantType):
+	case grantType == GrantDevice && !c.Protocol.DeviceFlow:
+		return refusal.New(refusal.UnauthorizedClient, "The device flow is only for clients that are registered for it, with device_flow.")
+	case grantType == GrantDevice || slices.Contains(c.GrantTypes(), grantType):
 		return nil
-	case c.Public():
+	case c.Public() && !c.Dynamic():
 		return refusal.New(refusal.UnauthorizedClient, "This grant type needs a client with a secret, and this client is public.")
 	}
 	return refusal.New(refusal.UnauthorizedClient, "This client has only the grant types %s.", strings.Join(c.GrantTypes(), ", "))

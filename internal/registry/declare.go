@@ -19,7 +19,10 @@ import (
 // that has left the file is disabled, which ends its tokens. providerIDs maps
 // the names that the file has for providers to their ids.
 func (r *Registry) Declare(ctx context.Context, tx *database.Tx, site *config.Config, providerIDs map[string]string) error {
-	builtin := builtinServers(site.SiteName)
+	builtin := builtinServers(site)
+	if !site.NoCommandLine {
+		builtin = append(builtin, commandLine)
+	}
 	if site.Compat.GlobusCLI {
 		builtin = append(builtin, cliTemplate)
 	}
@@ -71,8 +74,8 @@ func checkPasswordGrantScopes(ctx context.Context, tx *database.Tx, site *config
 
 // DeclaredIDs lists the enabled clients that a configuration listed.
 func DeclaredIDs(ctx context.Context, from database.Reader) ([]string, error) {
-	return database.Column[string](ctx, from, `SELECT id FROM clients WHERE declared AND enabled AND id NOT IN ($1, $2, $3)`,
-		AuthServerID, GroupsServerID, globus.CLITemplateID)
+	return database.Column[string](ctx, from, `SELECT id FROM clients WHERE declared AND enabled AND id NOT IN ($1, $2, $3, $4)`,
+		AuthServerID, GroupsServerID, globus.CLITemplateID, CommandLineID)
 }
 
 func disableAbsent(ctx context.Context, tx *database.Tx, present []config.Client) error {
@@ -120,16 +123,17 @@ func (r *Registry) declareClient(ctx context.Context, tx *database.Tx, c config.
 	err = tx.Exec(ctx, `
 		INSERT INTO clients (id, name, type, owner, terms_url, privacy_url, resource_server, redirect_uris,
 			post_logout_redirect_uris, id_token_algorithm, rotation, declared, enabled, created_at,
-			preselected_provider_id, own_provider_id, password_grant, password_grant_scopes)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, TRUE, TRUE, $12, $13, $14, $15, $16)
+			preselected_provider_id, own_provider_id, password_grant, password_grant_scopes, protocol, backchannel_logout_uri)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, TRUE, TRUE, $12, $13, $14, $15, $16, $17, $18)
 		ON CONFLICT (id) DO UPDATE SET
 			name = $2, type = $3, owner = $4, terms_url = $5, privacy_url = $6, resource_server = $7, redirect_uris = $8,
 			post_logout_redirect_uris = $9, id_token_algorithm = $10, rotation = $11, declared = TRUE, enabled = TRUE,
 			preselected_provider_id = $13, own_provider_id = $14, password_grant = $15, password_grant_scopes = $16,
-			project_id = NULL, parent_id = NULL`,
+			protocol = $17, backchannel_logout_uri = $18, project_id = NULL, parent_id = NULL, registration_digest = NULL`,
 		c.ID, c.Name, string(clientType), c.Owner, c.TermsURL, c.PrivacyURL, database.OrNull(c.ResourceServer), jsonList(c.RedirectURIs),
 		jsonList(c.PostLogoutRedirectURIs), c.IDTokenAlgorithm, string(c.Rotation), tx.Now(),
-		database.OrNull(providerIDs[c.PreselectedProvider]), database.OrNull(providerIDs[c.OwnProvider]), c.PasswordGrant, jsonList(c.PasswordGrantScopes))
+		database.OrNull(providerIDs[c.PreselectedProvider]), database.OrNull(providerIDs[c.OwnProvider]), c.PasswordGrant, jsonList(c.PasswordGrantScopes),
+		asJSON(c.Protocol), c.LogoutURL)
 	if err != nil {
 		return err
 	}
@@ -147,18 +151,24 @@ func (r *Registry) declareClient(ctx context.Context, tx *database.Tx, c config.
 // declareSecret leaves an unchanged secret's row alone, since grants rest on it.
 func (r *Registry) declareSecret(ctx context.Context, tx *database.Tx, c config.Client) error {
 	digest := r.secretDigest(c.ID, c.Secret)
-	if err := tx.Exec(ctx, `DELETE FROM client_secrets WHERE client_id = $1 AND digest <> $2`, c.ID, digest); err != nil || c.Secret == "" {
+	if err := tx.Exec(ctx, `DELETE FROM client_secrets WHERE client_id = $1 AND digest <> $2`, c.ID, digest); err != nil {
 		return err
 	}
-	err := tx.Exec(ctx, `INSERT INTO client_secrets (id, client_id, digest, created_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
-		uuid.NewString(), c.ID, digest, tx.Now())
-	if err != nil {
-		return err
+	if c.Secret != "" {
+		err := tx.Exec(ctx, `INSERT INTO client_secrets (id, client_id, digest, created_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
+			uuid.NewString(), c.ID, digest, tx.Now())
+		if err != nil {
+			return err
+		}
+	} else if !c.Protocol.HasKeys() {
+		return nil
 	}
 	return r.directory.DeclareClient(ctx, tx, c.ID, c.Name)
 }
 
-func jsonList(values []string) string {
-	encoded, _ := json.Marshal(append([]string{}, values...)) // Strings always encode.
+func jsonList(values []string) string { return asJSON(append([]string{}, values...)) }
+
+func asJSON[T []string | config.Protocol | config.ScopeRules](value T) string {
+	encoded, _ := json.Marshal(value) // These types always encode.
 	return string(encoded)
 }

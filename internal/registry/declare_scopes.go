@@ -30,11 +30,12 @@ func declareScope(ctx context.Context, tx *database.Tx, clientID string, s confi
 		return fmt.Errorf("a scope string has at most %d bytes", maxScopeString)
 	}
 	stored, err := tx.Count(ctx, `
-		INSERT INTO scopes AS s (id, client_id, scope_string, name, description, allows_refresh, enabled)
-		VALUES ($1, $2, $3, $4, $5, $6, TRUE)
-		ON CONFLICT (scope_string) DO UPDATE SET name = $4, description = $5, allows_refresh = $6, required_domains = '[]', enabled = TRUE
+		INSERT INTO scopes AS s (id, client_id, scope_string, name, description, allows_refresh, enabled, rules)
+		VALUES ($1, $2, $3, $4, $5, $6, TRUE, $7)
+		ON CONFLICT (scope_string) DO UPDATE SET name = $4, description = $5, allows_refresh = $6, required_domains = '[]', enabled = TRUE,
+			rules = $7, policy_ids = '[]'
 			WHERE s.client_id = $2`,
-		cmp.Or(s.ID, uuid.NewString()), clientID, s.String, s.Name, s.Description, s.AllowsRefresh)
+		cmp.Or(s.ID, uuid.NewString()), clientID, s.String, s.Name, s.Description, s.AllowsRefresh, asJSON(s.Rules))
 	if err == nil && stored == 0 {
 		return fmt.Errorf("the scope %s belongs to another client, and a scope string is never reissued", s.String)
 	}

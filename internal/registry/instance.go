@@ -44,7 +44,7 @@ func (r *Registry) underTemplate(ctx context.Context, stored *Client) (*Client, 
 	c.Template, c.Enabled, c.Rotation = template, c.Enabled && template.Enabled && template.Type == Installed, config.RotateNever
 	c.Name, c.Owner, c.TermsURL, c.PrivacyURL = template.Name, template.Owner, template.TermsURL, template.PrivacyURL
 	c.RequiredProviders, c.PreselectedProvider = template.RequiredProviders, template.PreselectedProvider
-	c.IDTokenAlgorithm, c.NamedGrants = template.IDTokenAlgorithm, template.NamedGrants
+	c.IDTokenAlgorithm, c.NamedGrants, c.Protocol = template.IDTokenAlgorithm, template.NamedGrants, template.Protocol
 	return &c, nil
 }
 

@@ -70,10 +70,10 @@ func listByID[T any](ctx context.Context, from database.Reader, get func(context
 	return all, nil
 }
 
-// ProvidersFor returns the ids of the providers that issue identities in a scope's required domains. It is never nil.
-func (r *Registry) ProvidersFor(ctx context.Context, s *Scope) ([]string, error) {
+// ProvidersFor returns the ids of the providers that issue identities in the domains. It is never nil.
+func (r *Registry) ProvidersFor(ctx context.Context, domains []string) ([]string, error) {
 	ids := []string{}
-	for _, domain := range s.RequiredDomains {
+	for _, domain := range domains {
 		provider, err := r.directory.ProviderOf(ctx, "anyone@"+domain)
 		if errors.Is(err, database.ErrNotFound) {
 			continue

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/scope"
@@ -28,7 +29,13 @@ type Scope struct {
 	RequiredDomains []string
 	// Advertised lets anyone look it up, even if its server is not visible.
 	Advertised bool
+	// Rules are the operator's, and PolicyIDs a developer's. They are applied at each use of a token.
+	Rules     config.ScopeRules
+	PolicyIDs []string
 }
+
+// Conditional reports whether consent alone is not enough to use it.
+func (s *Scope) Conditional() bool { return s.Rules != config.ScopeRules{} || len(s.PolicyIDs) > 0 }
 
 // Dependency is a scope that another scope's server uses in turn.
 type Dependency struct {
@@ -53,6 +60,11 @@ type Need struct {
 // ScopeByID returns a scope even if it is disabled, or nil.
 func (r *Registry) ScopeByID(ctx context.Context, id string) (*Scope, error) {
 	return r.scopesByID.Get(ctx, id)
+}
+
+// ScopeByName is ScopeByID, for the string of a scope that a grant has.
+func (r *Registry) ScopeByName(ctx context.Context, name string) (*Scope, error) {
+	return r.scopesByName.Get(ctx, name)
 }
 
 // Resolve returns a scope and its server, or refuses if either is unknown or disabled.
@@ -146,16 +158,16 @@ func (r *Registry) scopeLoader(column string) func(context.Context, string) (*Sc
 
 func loadScope(ctx context.Context, from database.Reader, column, value string) (*Scope, error) {
 	var s Scope
-	var domains []byte
+	var domains, rules, policyIDs []byte
 	err := from.Get(ctx, `
-		SELECT id, client_id, scope_string, name, description, allows_refresh, enabled, advertised, required_domains
+		SELECT id, client_id, scope_string, name, description, allows_refresh, enabled, advertised, required_domains, rules, policy_ids
 		FROM scopes WHERE `+column+` = $1`, value).
-		Scan(&s.ID, &s.ServerID, &s.String, &s.Name, &s.Description, &s.AllowsRefresh, &s.Enabled, &s.Advertised, &domains)
+		Scan(&s.ID, &s.ServerID, &s.String, &s.Name, &s.Description, &s.AllowsRefresh, &s.Enabled, &s.Advertised, &domains, &rules, &policyIDs)
 	if errors.Is(err, database.ErrNotFound) {
 		return nil, nil
 	}
 	if err == nil {
-		err = json.Unmarshal(domains, &s.RequiredDomains)
+		err = errors.Join(json.Unmarshal(domains, &s.RequiredDomains), json.Unmarshal(rules, &s.Rules), json.Unmarshal(policyIDs, &s.PolicyIDs))
 	}
 	if err != nil {
 		return nil, err

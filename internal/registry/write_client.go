@@ -3,6 +3,7 @@ package registry
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -20,6 +21,9 @@ const (
 	maxURLBytes  = 2048
 )
 
+// ErrBadRedirect is the cause of the refusal of a redirect address.
+var ErrBadRedirect = errors.New("not a redirect address")
+
 // ClientChange changes the fields that are not nil. An empty link or provider removes it.
 type ClientChange struct {
 	Name                                  *string
@@ -28,6 +32,7 @@ type ClientChange struct {
 	TermsURL, PrivacyURL                  *string
 	RequiredProvider, PreselectedProvider *string
 	IDTokenAlgorithm, Rotation            *string
+	ProtocolChange
 }
 
 // NewClient is a client to register.
@@ -78,6 +83,9 @@ func (r *Registry) UpdateClient(ctx context.Context, tx *database.Tx, client *Cl
 		WHERE id = $1`,
 		client.ID, c.Name, c.Visible, c.NamedGrants, jsonListIfGiven(c.RedirectURIs), jsonListIfGiven(c.PostLogoutRedirectURIs),
 		c.TermsURL, c.PrivacyURL, c.PreselectedProvider, c.IDTokenAlgorithm, c.Rotation)
+	if err == nil && c.ProtocolChange != (ProtocolChange{}) {
+		err = c.apply(ctx, tx, client)
+	}
 	if err == nil && c.RequiredProvider != nil {
 		err = requireProviders(ctx, tx, client.ID, strings.Fields(*c.RequiredProvider))
 	}
@@ -127,7 +135,9 @@ func cleanRedirects(field string, uris []string, clientType ClientType) ([]strin
 			return nil, refusal.New(refusal.InvalidRequest, "Entry %d of the %s is longer than %d bytes.", i+1, field, maxURLBytes)
 		}
 		if err := config.CheckRedirect(uri, clientType == Installed); err != nil {
-			return nil, refusal.New(refusal.InvalidRequest, "Entry %d of the %s: %v.", i+1, field, err)
+			refused := refusal.New(refusal.InvalidRequest, "Entry %d of the %s: %v.", i+1, field, err)
+			refused.Cause = ErrBadRedirect
+			return nil, refused
 		}
 		if !slices.Contains(cleaned, uri) {
 			cleaned = append(cleaned, uri)

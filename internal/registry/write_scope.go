@@ -29,6 +29,8 @@ type ScopeChange struct {
 	Suffix, Name, Description *string
 	Advertised, AllowsRefresh *bool
 	RequiredDomains           *[]string
+	// PolicyIDs have been checked by the caller.
+	PolicyIDs *[]string
 	// DependsOn needs no Scope in its entries.
 	DependsOn *[]Dependency
 }
@@ -79,8 +81,8 @@ func UpdateScope(ctx context.Context, tx *database.Tx, s *Scope, c ScopeChange) 
 	}
 	return tx.Exec(ctx, `
 		UPDATE scopes SET name = coalesce($2, name), description = coalesce($3, description), advertised = coalesce($4, advertised),
-			allows_refresh = coalesce($5, allows_refresh), required_domains = coalesce($6, required_domains)
-		WHERE id = $1`, s.ID, c.Name, c.Description, c.Advertised, c.AllowsRefresh, jsonListIfGiven(c.RequiredDomains))
+			allows_refresh = coalesce($5, allows_refresh), required_domains = coalesce($6, required_domains), policy_ids = coalesce($7, policy_ids)
+		WHERE id = $1`, s.ID, c.Name, c.Description, c.Advertised, c.AllowsRefresh, jsonListIfGiven(c.RequiredDomains), jsonListIfGiven(c.PolicyIDs))
 }
 
 func replaceDependencies(ctx context.Context, tx *database.Tx, s *Scope, dependencies []Dependency) error {
@@ -131,4 +133,10 @@ func deleteScopes(ctx context.Context, tx *database.Tx, condition, arg string) e
 		return err
 	}
 	return tx.Exec(ctx, `UPDATE scopes SET enabled = FALSE WHERE enabled AND `+condition, arg)
+}
+
+// ScopeUnder returns the string of a scope that has the policy, or "".
+func ScopeUnder(ctx context.Context, from database.Reader, policyID string) (name string, err error) {
+	err = from.Get(ctx, `SELECT min(scope_string) FROM scopes WHERE enabled AND policy_ids LIKE $1`, "%"+policyID+"%").Scan(&name)
+	return name, err
 }

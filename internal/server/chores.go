@@ -24,6 +24,7 @@ func (s *Site) chores() []chore {
 		{name: "write refused attempts", every: 2 * time.Second, do: s.Watch.Write},
 		{name: "share guesses at secrets", every: 2 * time.Second, do: s.Secrets.Share},
 		{name: "send mail", every: 500 * time.Millisecond, do: s.Outbox.Deliver},
+		{name: "tell clients of sign-outs", every: time.Second, do: s.Backchannel.Deliver},
 		{name: "refresh federation metadata", every: time.Second, do: s.Federations.Refresh, overlaps: true},
 		{name: "purge expired rows", every: time.Minute, do: s.PurgeInTurn},
 	}...)
@@ -64,7 +65,7 @@ func (s *Site) repeat(ctx context.Context, c chore) {
 func (s *Site) Purge(ctx context.Context) error {
 	return errors.Join(
 		s.Grants.WriteUses(ctx), s.Grants.Purge(ctx), s.Sessions.Purge(ctx), s.SignIn.Purge(ctx),
-		s.Federations.Purge(ctx), s.Outbox.Purge(ctx), s.Developers.Purge(ctx),
+		s.Federations.Purge(ctx), s.Outbox.Purge(ctx), s.Developers.Purge(ctx), s.Authorizer.Purge(ctx), s.Possession.Purge(ctx),
 		s.Tickets.Purge(ctx), s.Limiter.Purge(ctx), s.Secrets.Purge(ctx), s.Audit.Purge(ctx), s.DB.PurgeFeed(ctx),
 	)
 }

@@ -34,7 +34,7 @@ func (s *Site) Join(ctx context.Context, release string) (*Node, error) {
 	if err := s.CheckSameSite(ctx); err != nil {
 		return nil, err
 	}
-	declared, err := json.Marshal([]any{release, c.SiteName, c.Branding, c.Compat, c.Operators, c.Providers, c.Clients})
+	declared, err := json.Marshal([]any{release, c.SiteName, c.Branding, c.Compat, c.NoCommandLine, c.Operators, c.Providers, c.Clients})
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/database"
@@ -14,12 +13,13 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/globus"
 	"github.com/lanyard-auth/lanyard/internal/limit"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
+	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/token"
 )
 
 var grantLabels = map[string]string{
 	"authorization_code": "authorization_code", "refresh_token": "refresh_token", "client_credentials": "client_credentials",
-	"password": "password", globus.DependentGrant: "dependent_token",
+	"password": "password", globus.DependentGrant: "dependent_token", registry.GrantDevice: "device_code", registry.GrantExchange: "token_exchange",
 }
 
 // observe counts a request, and notices what was suspect about it. It uses only memory.
@@ -28,11 +28,11 @@ func (s *Site) observe(r *edge.Request, outcome edge.Outcome) {
 	badToken := outcome.ByGuard && outcome.Status == http.StatusOK
 	if refused := outcome.Refused; refused != nil {
 		s.Metrics.Refusal(string(refused.Code))
-		badToken = refused.Code == refusal.InvalidToken || refused.Code == refusal.InvalidGrant
+		badToken = refused.Code == refusal.InvalidToken || refused.Code == refusal.InvalidGrant || r.Posted.Has("subject_token")
 		if reached, ok := errors.AsType[*limit.Reached](refused); ok {
 			audit.Notice(r.Context(), audit.Event{Action: audit.LimitReached, ClientID: r.ClientID, Detail: reached.Rule.What})
 		}
-	} else if grant := grantLabels[r.Posted.Get("grant_type")]; grant != "" && outcome.Status == http.StatusOK && outcome.HandledAt == "/v2/oauth2/token" {
+	} else if grant := grantLabels[r.Posted.Get("grant_type")]; grant != "" && outcome.Status == http.StatusOK && outcome.HandledAt == edge.TokenPath {
 		s.Metrics.Granted(grant)
 	}
 	if badToken && s.bringsForgery(r) {
@@ -42,10 +42,8 @@ func (s *Site) observe(r *edge.Request, outcome edge.Outcome) {
 
 // bringsForgery tells a token that we never made from one that has merely expired or been revoked.
 func (s *Site) bringsForgery(r *edge.Request) bool {
-	texts := []string{r.Posted.Get("token"), r.Posted.Get("refresh_token"), r.Posted.Get("access_token")}
-	if scheme, rest, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		texts = append(texts, strings.TrimSpace(rest))
-	}
+	inHeader, _ := r.Authorization()
+	texts := []string{inHeader, r.Posted.Get("token"), r.Posted.Get("refresh_token"), r.Posted.Get("access_token"), r.Posted.Get("subject_token")}
 	for _, text := range texts {
 		_, isAccess := token.DecodeAccess(s.Keys, text)
 		_, isRefresh := token.DecodeRefresh(s.Keys, text)

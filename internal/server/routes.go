@@ -17,12 +17,12 @@ func (s *Site) Router() (*edge.Router, error) {
 	}
 	router := edge.NewRouter(issuer, s.Config.TrustedProxies, s.Logger)
 	router.Watch, router.Observe = s.Watch, s.observe
-	credentials := edge.Credentials{Registry: s.Registry, Grants: s.Grants}
+	credentials := edge.Credentials{Registry: s.Registry, Grants: s.Grants, Possession: s.Possession}
 	router.SecretLimit = &edge.SecretLimit{Secrets: s.Secrets, Credentials: credentials}
 
 	protocol := &oauth.Endpoints{
 		Issuer: issuer, Keys: s.Keys, Credentials: credentials, Directory: s.Directory, Sessions: s.Sessions, Grants: s.Grants,
-		SignIn: s.SignIn, Authorizer: s.Authorizer,
+		SignIn: s.SignIn, Authorizer: s.Authorizer, Developers: s.Developers,
 	}
 	protocol.Register(router)
 	(&api.API{
@@ -34,7 +34,7 @@ func (s *Site) Router() (*edge.Router, error) {
 		Issuer: issuer, SiteName: s.Config.SiteName, Contact: s.Config.Contact, Now: s.DB.Now,
 		Keys: s.Keys, Directory: s.Directory, Federations: s.Federations, Registry: s.Registry, Consents: s.Consents, Sessions: s.Sessions,
 		Grants: s.Grants, SignIn: s.SignIn, Authorizer: s.Authorizer, Groups: s.Groups, Developers: s.Developers,
-		Office: s.Office, Looks: s.Looks, Audit: s.Audit, Personal: s.Personal,
+		Office: s.Office, Looks: s.Looks, Audit: s.Audit, Personal: s.Personal, Entitlements: s.Entitlements,
 	}).Register(router)
 	if err != nil {
 		return nil, err

@@ -16,11 +16,13 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/authorize"
+	"github.com/lanyard-auth/lanyard/internal/backchannel"
 	"github.com/lanyard-auth/lanyard/internal/branding"
 	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/developer"
+	"github.com/lanyard-auth/lanyard/internal/entitlement"
 	"github.com/lanyard-auth/lanyard/internal/federation"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/groups"
@@ -32,6 +34,8 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/operator"
 	"github.com/lanyard-auth/lanyard/internal/personal"
 	"github.com/lanyard-auth/lanyard/internal/policy"
+	"github.com/lanyard-auth/lanyard/internal/possession"
+	"github.com/lanyard-auth/lanyard/internal/reach"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/session"
 	"github.com/lanyard-auth/lanyard/internal/signin"
@@ -58,29 +62,32 @@ type Site struct {
 	Config *config.Config
 	Logger *slog.Logger
 
-	DB          *database.DB
-	Keys        *keyring.Keyring
-	Limiter     *limit.Limiter
-	Secrets     *limit.Secrets
-	Audit       *audit.Book
-	Watch       *audit.Watch
-	Metrics     *metrics.Metrics
-	Tickets     *ticket.Office
-	Outbox      *mail.Outbox
-	Directory   *identity.Directory
-	Federations *federation.Service
-	Registry    *registry.Registry
-	Consents    *consent.Ledger
-	Sessions    *session.Store
-	Grants      *grant.Issuer
-	SignIn      *signin.Service
-	Authorizer  *authorize.Authorizer
-	Groups      *groups.Service
-	Looks       *branding.Store
-	Office      *operator.Office
-	Policies    *policy.Store
-	Developers  *developer.Service
-	Personal    *personal.Service
+	DB           *database.DB
+	Keys         *keyring.Keyring
+	Limiter      *limit.Limiter
+	Secrets      *limit.Secrets
+	Audit        *audit.Book
+	Watch        *audit.Watch
+	Metrics      *metrics.Metrics
+	Tickets      *ticket.Office
+	Outbox       *mail.Outbox
+	Directory    *identity.Directory
+	Federations  *federation.Service
+	Registry     *registry.Registry
+	Consents     *consent.Ledger
+	Sessions     *session.Store
+	Grants       *grant.Issuer
+	SignIn       *signin.Service
+	Authorizer   *authorize.Authorizer
+	Groups       *groups.Service
+	Looks        *branding.Store
+	Office       *operator.Office
+	Policies     *policy.Store
+	Developers   *developer.Service
+	Personal     *personal.Service
+	Entitlements *entitlement.Service
+	Possession   *possession.Checker
+	Backchannel  *backchannel.Notifier
 }
 
 // SQLitePath is where a site without a PostgreSQL database keeps its data.
@@ -113,9 +120,15 @@ func Open(ctx context.Context, c *config.Config, options Options) (*Site, error)
 	s.Developers = developer.New(c, db, keys, s.Limiter, s.Directory, s.Registry, s.Groups, s.Policies)
 	s.Consents = consent.NewLedger(db, s.Registry)
 	s.Sessions = session.NewStore(db, keys, c.Lifetimes.Session)
-	s.Grants = grant.NewIssuer(db, keys, s.Directory, s.Registry, s.Consents, s.Sessions, c.Lifetimes)
+	s.Entitlements = entitlement.New(c, s.Groups)
+	s.Grants = grant.NewIssuer(c, db, keys, grant.Sources{
+		Directory: s.Directory, Registry: s.Registry, Consents: s.Consents, Sessions: s.Sessions, Policies: s.Policies, Entitlements: s.Entitlements,
+	})
+	caller := reach.New(c.PrivateAddresses)
+	s.Possession = possession.NewChecker(c.Issuer, db, keys, caller)
+	s.Backchannel = &backchannel.Notifier{Issuer: c.Issuer, DB: db, Keys: keys, Registry: s.Registry, Caller: caller, Logger: s.Logger}
 	s.SignIn = signin.New(c.Issuer, db, keys, s.Limiter, s.Tickets, s.Outbox, s.Directory, s.Federations, s.Sessions)
-	s.Authorizer = authorize.New(c.Issuer, db, keys, s.Registry, s.Consents, s.Grants)
+	s.Authorizer = authorize.New(c.Issuer, db, keys, s.Limiter, s.Registry, s.Consents, s.Policies, s.Grants)
 	s.Looks = branding.NewStore(db)
 	s.Metrics = metrics.New(metrics.Sources{DB: db, Outbox: s.Outbox, Federations: s.Federations}, s.Logger)
 	s.Secrets, s.Audit, s.Watch = limit.NewSecrets(db, keys), audit.NewBook(db, c.Audit.KeptFor()), audit.NewWatch(db, s.Logger, s.Metrics)

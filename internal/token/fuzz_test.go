@@ -49,11 +49,11 @@ func FuzzDecode(f *testing.F) {
 				t.Fatalf("%q: access %v, refresh %v, hint %v", edited, isAccess, isRefresh, isHint)
 			}
 		}
-		signed := finish(keys.TokenKey(), AccessPrefix, append(begin(keys.TokenKey(), kindAccess, uuid.Nil), text...))
+		signed := finish(keys.TokenKey(), AccessPrefix, append(begin(keys.TokenKey(), kindAccess, uuid.Nil, ""), text...))
 		if got, ok := DecodeAccess(keys, signed); ok && got.Encode(keys) != signed {
 			t.Fatalf("%q is a second spelling of %+v", signed, got)
 		}
-		signed = finish(keys.TokenKey(), RefreshPrefix, append(begin(keys.TokenKey(), kindRefresh, uuid.Nil), text...))
+		signed = finish(keys.TokenKey(), RefreshPrefix, append(begin(keys.TokenKey(), kindRefresh, uuid.Nil, ""), text...))
 		if got, ok := DecodeRefresh(keys, signed); ok != (len(text) == refreshSize) || ok && got.Encode(keys) != signed {
 			t.Fatalf("%q is read as %+v, %v", signed, got, ok)
 		}

@@ -4,6 +4,8 @@
 //
 //	version (1) | kind (1) | key id (4) | grant id (16) | body | HMAC-SHA-256 (32)
 //
+// A token that is bound to a DPoP key has its kind in capitals, and the key's thumbprint (43) before its body.
+//
 // Tokens are not stored. Whether one is genuine and unexpired is read from the
 // token itself; whether it still holds is a question for its grant.
 package token
@@ -27,6 +29,7 @@ const (
 	AccessPrefix  = "lyat_"
 	RefreshPrefix = "lyrt_"
 	CodePrefix    = "lyac_"
+	DevicePrefix  = "lydc_"
 )
 
 const (
@@ -37,6 +40,10 @@ const (
 
 	kindAccess  = 'a'
 	kindRefresh = 'r'
+	// kindHandle is an access token that holds only inside a signed one.
+	kindHandle     = 'h'
+	boundOffset    = 'a' - 'A'
+	thumbprintSize = 43
 
 	headerSize = 1 + 1 + 4 + 16
 	// maxLength keeps a huge forgery from being decoded.
@@ -64,6 +71,10 @@ type Access struct {
 	Proof Secret
 	// Dropped has a bit set for each scope of the grant that this token lacks.
 	Dropped []byte
+	// Thumbprint is the jkt of the key that it is bound to, or empty.
+	Thumbprint string
+	// Signed is set if it came as a JWT, whose signature has yet to be checked.
+	Signed bool
 }
 
 const accessSize = 8 + 8 + 12 + 32
@@ -74,78 +85,98 @@ type Refresh struct {
 	GrantID    uuid.UUID
 	Generation int64
 	Seed       Secret
+	Thumbprint string
 }
 
 const refreshSize = 8 + 32
 
 // Encode returns the token as the client sees it.
-func (a Access) Encode(keys *keyring.Keyring) string {
+func (a Access) Encode(keys *keyring.Keyring) string { return a.encode(keys, AccessPrefix, kindAccess) }
+
+func (a Access) encode(keys *keyring.Keyring, prefix string, kind byte) string {
 	key := keys.TokenKey()
-	raw := begin(key, kindAccess, a.GrantID)
+	raw := begin(key, kind, a.GrantID, a.Thumbprint)
 	raw = appendInt(raw, a.IssuedAt.Unix())
 	raw = appendInt(raw, a.ExpiresAt.Unix())
 	raw = append(raw, a.Nonce[:]...)
 	raw = append(raw, a.Proof[:]...)
-	return finish(key, AccessPrefix, append(raw, a.Dropped...))
+	return finish(key, prefix, append(raw, a.Dropped...))
 }
 
 // DecodeAccess reports whether text is an access token that we made. It may have expired.
 func DecodeAccess(keys *keyring.Keyring, text string) (Access, bool) {
-	grantID, body, ok := open(keys, AccessPrefix, kindAccess, text)
+	if strings.HasPrefix(text, AccessPrefix) {
+		return decodeAccess(keys, AccessPrefix, kindAccess, text)
+	}
+	access, ok := decodeAccess(keys, "", kindHandle, handleIn(text))
+	access.Signed = true
+	return access, ok
+}
+
+func decodeAccess(keys *keyring.Keyring, prefix string, kind byte, text string) (Access, bool) {
+	grantID, thumbprint, body, ok := open(keys, prefix, kind, text)
 	if !ok || len(body) < accessSize {
 		return Access{}, false
 	}
 	return Access{
-		GrantID:   grantID,
-		IssuedAt:  time.Unix(readInt(body), 0),
-		ExpiresAt: time.Unix(readInt(body[8:]), 0),
-		Nonce:     [12]byte(body[16:]),
-		Proof:     Secret(body[28:]),
-		Dropped:   body[accessSize:],
+		GrantID:    grantID,
+		IssuedAt:   time.Unix(readInt(body), 0),
+		ExpiresAt:  time.Unix(readInt(body[8:]), 0),
+		Nonce:      [12]byte(body[16:]),
+		Proof:      Secret(body[28:]),
+		Dropped:    body[accessSize:],
+		Thumbprint: thumbprint,
 	}, true
 }
 
 // Encode returns the token as the client sees it.
 func (r Refresh) Encode(keys *keyring.Keyring) string {
 	key := keys.TokenKey()
-	raw := appendInt(begin(key, kindRefresh, r.GrantID), r.Generation)
+	raw := appendInt(begin(key, kindRefresh, r.GrantID, r.Thumbprint), r.Generation)
 	return finish(key, RefreshPrefix, append(raw, r.Seed[:]...))
 }
 
 // DecodeRefresh reports whether text is a refresh token that we made.
 func DecodeRefresh(keys *keyring.Keyring, text string) (Refresh, bool) {
-	grantID, body, ok := open(keys, RefreshPrefix, kindRefresh, text)
+	grantID, thumbprint, body, ok := open(keys, RefreshPrefix, kindRefresh, text)
 	if !ok || len(body) != refreshSize {
 		return Refresh{}, false
 	}
-	return Refresh{GrantID: grantID, Generation: readInt(body), Seed: Secret(body[8:])}, true
+	return Refresh{GrantID: grantID, Generation: readInt(body), Seed: Secret(body[8:]), Thumbprint: thumbprint}, true
 }
 
-func begin(key *keyring.TokenKey, kind byte, grantID uuid.UUID) []byte {
+func begin(key *keyring.TokenKey, kind byte, grantID uuid.UUID, thumbprint string) []byte {
+	if thumbprint != "" {
+		kind -= boundOffset
+	}
 	raw := append(make([]byte, 0, headerSize+accessSize+sha256.Size), version, kind)
 	raw = binary.BigEndian.AppendUint32(raw, key.ID)
-	return append(raw, grantID[:]...)
+	return append(append(raw, grantID[:]...), thumbprint...)
 }
 
 func finish(key *keyring.TokenKey, prefix string, raw []byte) string {
 	return prefix + encoding.EncodeToString(append(raw, key.MAC(raw)...))
 }
 
-func open(keys *keyring.Keyring, prefix string, kind byte, text string) (grantID uuid.UUID, body []byte, ok bool) {
+func open(keys *keyring.Keyring, prefix string, kind byte, text string) (grantID uuid.UUID, thumbprint string, body []byte, ok bool) {
 	encoded, ok := strings.CutPrefix(text, prefix)
 	if !ok || len(text) > maxLength {
-		return uuid.Nil, nil, false
+		return uuid.Nil, "", nil, false
 	}
 	raw, err := encoding.DecodeString(encoded)
 	// The decoder skips line breaks, which the length gives away.
 	if err != nil || encoding.EncodedLen(len(raw)) != len(encoded) || len(raw) < headerSize+sha256.Size {
-		return uuid.Nil, nil, false
+		return uuid.Nil, "", nil, false
 	}
 	contents, mac := raw[:len(raw)-sha256.Size], raw[len(raw)-sha256.Size:]
-	if !slices.Contains(readable, raw[0]) || raw[1] != kind || !hmac.Equal(mac, keys.TokenMAC(binary.BigEndian.Uint32(raw[2:]), contents)) {
-		return uuid.Nil, nil, false
+	body = contents[headerSize:]
+	if raw[1] == kind-boundOffset && len(body) >= thumbprintSize {
+		kind, thumbprint, body = raw[1], string(body[:thumbprintSize]), body[thumbprintSize:]
 	}
-	return uuid.UUID(raw[6:headerSize]), contents[headerSize:], true
+	if !slices.Contains(readable, raw[0]) || raw[1] != kind || !hmac.Equal(mac, keys.TokenMAC(binary.BigEndian.Uint32(raw[2:]), contents)) {
+		return uuid.Nil, "", nil, false
+	}
+	return uuid.UUID(raw[6:headerSize]), thumbprint, body, true
 }
 
 func appendInt(raw []byte, value int64) []byte {

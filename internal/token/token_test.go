@@ -72,7 +72,7 @@ func TestTokens(t *testing.T) {
 
 	t.Run("of an unknown version are refused, even under our key", func(t *testing.T) {
 		for number := range 256 {
-			raw := append(begin(keys.TokenKey(), kindRefresh, uuid.Nil), make([]byte, refreshSize)...)
+			raw := append(begin(keys.TokenKey(), kindRefresh, uuid.Nil, ""), make([]byte, refreshSize)...)
 			raw[0] = byte(number)
 			if _, ok := DecodeRefresh(keys, finish(keys.TokenKey(), RefreshPrefix, raw)); ok != (number == 1) {
 				t.Errorf("version %d is accepted: %v", number, ok)

@@ -15,13 +15,19 @@ import (
 )
 
 // authorize answers at once if it can. Only a request that needs the person gets a flow.
-func (p *Pages) authorize(v *visitor) (edge.Reply, error) { return p.authorizeStep(v, v.Query) }
+func (p *Pages) authorize(v *visitor) (edge.Reply, error) {
+	request, err := p.Authorizer.Receive(v.Context(), v.Query)
+	if err != nil {
+		return p.refuseApp(v, request, err)
+	}
+	return p.decide(v, request)
+}
 
 // authorizeByPost has no cookies to go on, since they are not sent with another
 // site's form. It leaves a flow that belongs to no browser, and the GET that
 // follows takes up its goal.
 func (p *Pages) authorizeByPost(v *visitor) (edge.Reply, error) {
-	request, err := p.Authorizer.Parse(v.Context(), v.Posted)
+	request, err := p.Authorizer.Receive(v.Context(), v.Posted)
 	if err == nil {
 		v.flow, err = p.SignIn.Start(v.Context(), "", signin.Goal{Authorize: request.Parameters})
 	}
@@ -36,6 +42,10 @@ func (p *Pages) authorizeStep(v *visitor, parameters url.Values) (edge.Reply, er
 	if err != nil {
 		return p.refuseApp(v, request, err)
 	}
+	return p.decide(v, request)
+}
+
+func (p *Pages) decide(v *visitor, request *authorize.Request) (edge.Reply, error) {
 	v.ClientID = request.Client.ID
 	step, plan, err := p.Authorizer.Decide(v.Context(), request, v.person(nil))
 	switch {
@@ -44,18 +54,25 @@ func (p *Pages) authorizeStep(v *visitor, parameters url.Values) (edge.Reply, er
 	case step == authorize.Approve:
 		return p.approve(v, request, plan, nil)
 	case v.flow == nil:
-		if err := p.startFlow(v, signin.Goal{Authorize: request.Parameters}); err != nil {
-			return edge.Reply{}, err
-		}
-		return p.toStep(v, continuePath), nil
+		return p.carryOn(v, request.Parameters)
 	case step == authorize.SignIn:
 		return p.chooser(v, signin.Enter, nil)
 	case step == authorize.SelectAccount:
 		return show(p, v, "select-account", selectAccountView{App: request.Client.Name, Account: v.account.ID, Person: viewPerson(v.signedInAs())}), nil
 	case step == authorize.LinkIdentity:
 		return p.showLink(v)
+	case step == authorize.StepUp:
+		return p.stepUp(v, p.Authorizer.Shortfall(request, v.person(nil)))
 	}
 	return p.showConsent(v, request, plan)
+}
+
+// carryOn starts a flow for a request.
+func (p *Pages) carryOn(v *visitor, parameters url.Values) (edge.Reply, error) {
+	if err := p.startFlow(v, signin.Goal{Authorize: parameters}); err != nil {
+		return edge.Reply{}, err
+	}
+	return p.toStep(v, continuePath), nil
 }
 
 func (v *visitor) person(choices map[string]string) authorize.Person {
@@ -63,6 +80,12 @@ func (v *visitor) person(choices map[string]string) authorize.Person {
 	if v.flow != nil && v.account != nil {
 		// Another tab may have changed who is signed in since.
 		person.JustSignedIn = v.browser.Session.Authentications.Has(v.flow.SignedIn)
+		person.Began = v.flow.StartedAt
+		for _, signIn := range v.browser.Session.Authentications {
+			if signIn.IdentityID == v.flow.SignedIn || signIn.At.After(person.Began) {
+				person.SignedInAs = append(person.SignedInAs, signIn.IdentityID)
+			}
+		}
 		person.Selected = v.flow.SelectedAccount == v.account.ID
 	}
 	return person
@@ -82,11 +105,13 @@ func (p *Pages) approve(v *visitor, request *authorize.Request, plan *consent.Pl
 	response, err := p.Authorizer.Approve(v.Context(), request, v.browser.Session, plan, answer)
 	switch {
 	case errors.Is(err, authorize.ErrChanged) && v.flow == nil:
-		return p.redirect(authorize.Path, request.Parameters), nil
+		return p.carryOn(v, request.Parameters)
 	case errors.Is(err, authorize.ErrChanged):
 		return p.toStep(v, continuePath, "notice", noticeChanged), nil
 	case err != nil:
 		return p.refuseApp(v, request, err)
+	case request.UserCode != "":
+		return p.redirect(deviceDonePath, url.Values{"outcome": {deviceAllowed}}), nil
 	}
 	return p.answerApp(v, request, response), nil
 }
@@ -97,6 +122,9 @@ func (p *Pages) approve(v *visitor, request *authorize.Request, plan *consent.Pl
 func (p *Pages) refuseApp(v *visitor, request *authorize.Request, err error) (edge.Reply, error) {
 	if request == nil || refusal.As(err) == nil || refusal.Is(err, refusal.TooManyRequests) {
 		return edge.Reply{}, err
+	}
+	if request.UserCode != "" {
+		return p.refuseDevice(v, request, err)
 	}
 	response := p.Authorizer.Refusal(request, v.Refused(err))
 	if request.RedirectURI == p.Issuer.String()+authorize.PastePagePath {

@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/authorize"
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/edge"
+	"github.com/lanyard-auth/lanyard/internal/policy"
 	"github.com/lanyard-auth/lanyard/internal/registry"
 )
 
@@ -22,6 +23,8 @@ type consentView struct {
 	Destination string
 	// Unverified is set if any program could be posing as the app.
 	Unverified bool
+	// UserCode is set if it is a device that asks.
+	UserCode string
 	// Provenance is nil for one of the operator's own apps.
 	Provenance *provenance
 	Offline    bool
@@ -49,6 +52,9 @@ type consentNode struct {
 	// WordsBy is set if the operator did not write Name and Description.
 	WordsBy                   *provenance
 	Optional, Ticked, Allowed bool
+	// Storage is set for a scope on paths. Paths are then all that the operator has opened to the person.
+	Storage bool
+	Paths   []string
 	// NeedsFrom names the providers, or the domains, that an identity is lacking from.
 	NeedsFrom []string
 	Children  []consentNode
@@ -62,9 +68,9 @@ type identityChoice struct {
 func (p *Pages) showConsent(v *visitor, request *authorize.Request, plan *consent.Plan) (edge.Reply, error) {
 	app := request.Client
 	view := consentView{
-		App: app.Name, Owner: app.Owner, TermsURL: app.TermsURL, PrivacyURL: app.PrivacyURL, Unverified: request.Unverified,
+		App: app.Name, Owner: app.Owner, TermsURL: app.TermsURL, PrivacyURL: app.PrivacyURL, Unverified: request.Unverified, UserCode: request.UserCode,
 		Offline: request.Offline, Person: viewPerson(v.signedInAs()), Shown: fingerprint(plan),
-		CanLabel: canLabel(app), Label: shorten(request.Parameters.Get("prefill_named_grant")), LabelLength: maxLabelLength,
+		CanLabel: canLabel(request), Label: shorten(request.Parameters.Get("prefill_named_grant")), LabelLength: maxLabelLength,
 	}
 	if !request.Unverified {
 		view.Destination = siteOf(request.RedirectURI)
@@ -94,7 +100,9 @@ func (p *Pages) showConsent(v *visitor, request *authorize.Request, plan *consen
 	return show(p, v, "consent", view), err
 }
 
-func canLabel(app *registry.Client) bool { return app.OnOwnComputer() && app.NamedGrants }
+func canLabel(r *authorize.Request) bool {
+	return (r.Client.OnOwnComputer() || r.UserCode != "") && r.Client.NamedGrants
+}
 
 func (p *Pages) viewNodes(v *visitor, nodes []*consent.Node) ([]consentNode, error) {
 	views := make([]consentNode, len(nodes))
@@ -112,6 +120,12 @@ func (p *Pages) viewNodes(v *visitor, nodes []*consent.Node) ([]consentNode, err
 		var err error
 		if view.WordsBy, err = p.provenanceOf(v, n.Server); err != nil {
 			return nil, err
+		}
+		if view.Storage = n.Scope.Rules.Storage != nil; view.Storage {
+			holder := p.Entitlements.Of(policy.Subject{Account: v.account, SignIns: v.browser.Session.Authentications})
+			if view.Paths, err = holder.Paths(v.Context(), n.Scope.Rules.Storage); err != nil {
+				return nil, err
+			}
 		}
 		if n.Unmet != nil {
 			view.NeedsFrom, err = p.wantedFrom(v, n.Unmet)
@@ -186,7 +200,7 @@ func (p *Pages) submitConsent(v *visitor) (edge.Reply, error) {
 	answer := &authorize.Answer{Keep: func(n *consent.Node) bool {
 		return slices.Contains(v.Posted["keep"], n.Key) || !slices.Contains(optional, n.Key)
 	}}
-	if canLabel(request.Client) {
+	if canLabel(request) {
 		answer.Label = shorten(v.line("label"))
 	}
 	return p.approve(v, request, plan, answer)

@@ -79,6 +79,14 @@ type ownScopeForm struct {
 	Advertised, AllowsRefresh  bool
 	Needs                      []dependencyRow
 	Suggestions                []benchSuggestion
+	Policies                   []policyChoice
+
+	policyIDs []string
+}
+
+type policyChoice struct {
+	ID, Name string
+	Chosen   bool
 }
 
 type dependencyRow struct {
@@ -90,7 +98,7 @@ type dependencyRow struct {
 func (w workbench) typedScope() ownScopeForm {
 	form := ownScopeForm{
 		Suffix: w.line("suffix"), Name: w.param("name"), Description: w.param("description"), Domains: w.param("domains"),
-		Advertised: w.ticked("advertised"), AllowsRefresh: w.ticked("allows_refresh"),
+		Advertised: w.ticked("advertised"), AllowsRefresh: w.ticked("allows_refresh"), policyIDs: w.Posted["policy"],
 	}
 	for number := 1; number <= registry.MaxDependencies; number++ {
 		n := strconv.Itoa(number)
@@ -117,7 +125,7 @@ func (w workbench) scopeChange(f ownScopeForm, current []registry.Dependency) (r
 	}
 	return registry.ScopeChange{
 		Suffix: edge.OrNull(f.Suffix), Name: &f.Name, Description: &f.Description, Advertised: &f.Advertised, AllowsRefresh: &f.AllowsRefresh,
-		RequiredDomains: new(w.domains("domains")), DependsOn: &dependencies,
+		RequiredDomains: new(w.domains("domains")), DependsOn: &dependencies, PolicyIDs: &f.policyIDs,
 	}, nil
 }
 
@@ -141,7 +149,26 @@ func (w workbench) showScopeForm(trail []benchLink, form ownScopeForm, failure e
 			form.Suggestions = append(form.Suggestions, benchSuggestion{Value: s.String, Name: s.Name})
 		}
 	}
+	form.Policies, err = w.policyChoices(form.policyIDs)
+	if err != nil {
+		return edge.Reply{}, err
+	}
 	return showBench(w, "scope-settings", trail, form, failure)
+}
+
+// policyChoices keeps a box for each policy that is chosen, so that saving the form drops none unseen.
+func (w workbench) policyChoices(chosen []string) ([]policyChoice, error) {
+	own, err := w.dev.Policies(w.Context())
+	var choices []policyChoice
+	for _, p := range own {
+		choices = append(choices, policyChoice{ID: p.ID, Name: p.Name, Chosen: slices.Contains(chosen, p.ID)})
+	}
+	for _, id := range chosen {
+		if !slices.ContainsFunc(choices, func(c policyChoice) bool { return c.ID == id }) {
+			choices = append(choices, policyChoice{ID: id, Name: "A policy of another project", Chosen: true})
+		}
+	}
+	return choices, err
 }
 
 func (w workbench) newScope(own developer.Owned) (edge.Reply, error) {
@@ -189,7 +216,7 @@ func (w workbench) scopeSettings(own developer.OwnedScope) (edge.Reply, error) {
 func storedScope(s *registry.Scope) ownScopeForm {
 	form := ownScopeForm{
 		ID: s.ID, Name: s.Name, Description: s.Description, Domains: strings.Join(s.RequiredDomains, ", "),
-		Advertised: s.Advertised, AllowsRefresh: s.AllowsRefresh,
+		Advertised: s.Advertised, AllowsRefresh: s.AllowsRefresh, policyIDs: s.PolicyIDs,
 	}
 	for _, d := range s.DependsOn {
 		form.Needs = append(form.Needs, dependencyRow{Scope: d.Scope, Optional: d.Optional, Refresh: d.WithRefresh})

@@ -97,7 +97,7 @@ func (p *Pages) showDownload(v *visitor) (edge.Reply, error) {
 }
 
 func (p *Pages) download(v *visitor) (edge.Reply, error) {
-	held, err := p.Personal.TakeCopy(v.Context(), v.account)
+	held, err := p.Personal.TakeCopy(v.Context(), v.account, v.browser.Session.Authentications)
 	if err != nil {
 		return showAccountPage(p, v, "activity", "download", struct{}{}, err)
 	}

@@ -19,7 +19,10 @@ type purpose struct {
 	// RequiredBy takes only an identity from RequiredFrom.
 	RequiredBy   string
 	RequiredFrom []string
-	CanCancel    bool
+	// Demand is what the sign-in must be like, if anything says. Message is the app's own explanation.
+	Demand    *demandView
+	Message   string
+	CanCancel bool
 
 	loginHint string
 	// preselected is the id of the provider that the app suggests.
@@ -35,7 +38,7 @@ func (p *Pages) purposeOf(v *visitor, intent signin.Intent) (purpose, error) {
 		return why, err
 	}
 	if request != nil {
-		why.App, why.CanCancel = request.Client.Name, true
+		why.App, why.CanCancel, why.Message = request.Client.Name, true, request.Parameters.Get("session_message")
 		if intent == signin.Enter {
 			why.loginHint, why.preselected = request.Parameters.Get("login_hint"), request.Client.PreselectedProvider
 		}
@@ -52,11 +55,19 @@ func (p *Pages) purposeOf(v *visitor, intent signin.Intent) (purpose, error) {
 		for _, linked := range v.account.Identities {
 			why.only = append(why.only, linked.ProviderID)
 		}
+		wanted := slices.DeleteFunc(slices.Clone(v.account.Identities), func(who *identity.Identity) bool { return !slices.Contains(v.flow.Goal.Identities, who.ID) })
+		if len(wanted) > 0 {
+			why.Demand = &demandView{By: "This page", Usernames: usernames(wanted), Recent: true}
+			why.offerOnly(wanted, intent)
+		}
 	case intent == signin.Link:
 		why.Username = v.signedInAs().Username
 	}
 	if request != nil {
 		err = p.noteRequirement(v, request, intent, &why)
+	}
+	if short := p.shortfallOf(v, request); err == nil && short != nil && (why.RequiredBy == "" || intent == signin.Enter) {
+		err = p.noteDemand(v, short, intent, &why)
 	}
 	return why, err
 }

@@ -2,6 +2,7 @@ package web
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/lanyard-auth/lanyard/internal/authorize"
 	"github.com/lanyard-auth/lanyard/internal/edge"
@@ -42,6 +43,7 @@ func (p *Pages) planVisit(v *visitor, intent signin.Intent, provider *identity.P
 		visit.SelectAccount = !intent.Confirms() && len(v.account.From([]string{provider.ID})) > 0
 	}
 	request, err := p.appRequest(v)
+	visit.WantsMFA = request != nil && slices.ContainsFunc(request.Demands, func(d authorize.Demand) bool { return d.MultiFactor })
 	if err != nil || request == nil || intent != signin.Enter {
 		return visit, err
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/developer"
 	"github.com/lanyard-auth/lanyard/internal/edge"
+	"github.com/lanyard-auth/lanyard/internal/entitlement"
 	"github.com/lanyard-auth/lanyard/internal/federation"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/groups"
@@ -51,21 +52,22 @@ type Pages struct {
 	SiteName, Contact string
 	Now               func() time.Time
 
-	Keys        *keyring.Keyring
-	Directory   *identity.Directory
-	Federations *federation.Service
-	Registry    *registry.Registry
-	Consents    *consent.Ledger
-	Sessions    *session.Store
-	Grants      *grant.Issuer
-	SignIn      *signin.Service
-	Office      *operator.Office
-	Looks       *branding.Store
-	Audit       *audit.Book
-	Personal    *personal.Service
-	Groups      *groups.Service
-	Developers  *developer.Service
-	Authorizer  *authorize.Authorizer
+	Keys         *keyring.Keyring
+	Directory    *identity.Directory
+	Federations  *federation.Service
+	Registry     *registry.Registry
+	Consents     *consent.Ledger
+	Sessions     *session.Store
+	Grants       *grant.Issuer
+	SignIn       *signin.Service
+	Office       *operator.Office
+	Looks        *branding.Store
+	Audit        *audit.Book
+	Personal     *personal.Service
+	Groups       *groups.Service
+	Developers   *developer.Service
+	Authorizer   *authorize.Authorizer
+	Entitlements *entitlement.Service
 
 	cookies     cookieRules
 	crossOrigin *http.CrossOriginProtection
@@ -81,7 +83,7 @@ func (p *Pages) Register(router *edge.Router) error {
 	}
 	area := &edge.Area{Router: router, Refuse: p.errorPage}
 	router.ForBrowsers = area
-	p.handle(area, slices.Concat(p.routes(), p.activityRoutes(), p.groupRoutes(), p.developerRoutes()))
+	p.handle(area, slices.Concat(p.routes(), p.deviceRoutes(), p.activityRoutes(), p.groupRoutes(), p.developerRoutes()))
 	p.handle(&edge.Area{Router: router, Refuse: p.errorPage, TakesFiles: true}, p.operatorRoutes())
 	p.handle(&edge.Area{Router: router, Refuse: p.errorPage, MaxBody: maxPostedAnswer}, []route{
 		{"GET " + signin.CallbackPath + "{slug}", anyBrowser, p.callback},

@@ -1,0 +1,79 @@
+package scope
+
+import (
+	"errors"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// A storage scope is narrowed by a path after its name: storage.read:/data.
+
+// CutPath parts a name from its path. The two slashes of a URL do not start one.
+func CutPath(name string) (base, at string, found bool) {
+	for i := 0; i+1 < len(name); i++ {
+		if name[i] == ':' && name[i+1] == '/' && !strings.HasPrefix(name[i+2:], "/") {
+			return name[:i], name[i+1:], true
+		}
+	}
+	return name, "", false
+}
+
+// CleanPath drops a final slash. It refuses what a storage system, having decoded it, could take for a path somewhere else.
+func CleanPath(text string) (string, error) {
+	if text != "/" {
+		text = strings.TrimSuffix(text, "/")
+	}
+	decoded, err := url.PathUnescape(text)
+	switch {
+	case ValidName(text) != nil || err != nil:
+		return "", errors.New("a path must be percent-encoded, with no bare space, comma, star or bracket")
+	case !path.IsAbs(text) || path.Clean(decoded) != decoded || strings.Count(decoded, "/") != strings.Count(text, "/") ||
+		strings.ContainsAny(decoded, `%\`) || strings.ContainsFunc(decoded, unicode.IsControl):
+		return "", errors.New("a path must start with a slash, and have no dot, empty or twice-encoded part")
+	}
+	return text, nil
+}
+
+// PathsOf returns the paths that a list of names gives to one base. With none, that is everything.
+func PathsOf(names []string, base string) []string {
+	var paths []string
+	for _, name := range names {
+		if own, at, _ := CutPath(name); own == base && at != "" {
+			paths = append(paths, at)
+		}
+	}
+	if paths == nil {
+		return []string{"/"}
+	}
+	return paths
+}
+
+// CommonPaths returns the fewest paths that cover just what both lists cover.
+func CommonPaths(a, b []string) []string {
+	var common []string
+	for _, pair := range [][2][]string{{a, b}, {b, a}} {
+		for _, at := range pair[0] {
+			if covers(pair[1], at) {
+				common = append(common, at)
+			}
+		}
+	}
+	slices.Sort(common)
+	var fewest []string
+	for _, at := range common {
+		if !covers(fewest, at) {
+			fewest = append(fewest, at)
+		}
+	}
+	return fewest
+}
+
+func covers(paths []string, at string) bool {
+	return slices.ContainsFunc(paths, func(above string) bool {
+		rest, below := strings.CutPrefix(at, above)
+		return below && (above == "/" || rest == "" || rest[0] == '/')
+	})
+}
