@@ -45,6 +45,28 @@ var refusals = []struct{ name, text, want string }{
 	{"merge cycle", "log: &a {<<: *a}", "1: <<: a mapping cannot be merged into itself"},
 	{"merge of a scalar", "log: {<<: 1}", "1: <<: expected lines"},
 
+	// Keys, signed tokens and conditions.
+	{"logout over http", client("backchannel_logout_uri: http://example.org/out"), "5: backchannel_logout_uri: must start with https://"},
+	{"keys that are not keys", client("jwks_file: binary"), "5: jwks_file: must be a JWK set"},
+	{"keys of a public client", publicClient("jwks_uri: https://example.org/keys"), "5: jwks_uri: is only for confidential clients"},
+	{"unknown format", client("token_format: paseto"), `5: token_format: "paseto" is not one of opaque, jwt, wlcg, scitokens`},
+	{"lifetime of an opaque token", client("token_lifetime: 5m"), "5: token_lifetime: needs token_format"},
+	{"long signed token", client("token_format: wlcg\n  token_lifetime: 7h"), "6: token_lifetime: 7h is not between 10s and 6h"},
+	{"relative resource", client("resource_uris: [data.example.org]"), "5: resource_uris item 1: must be an absolute URI"},
+	{"another's resource", client("resource_server: a.org\n- {id: 6f1c1c0e-0000-4000-8000-0000000000ff, name: B, jwks_uri: 'https://b.org', resource_uris: ['https://a.org/']}"),
+		`6: resource_uris item 1: "https://a.org" is already used on line 5`},
+	{"empty assurance", client("scopes: [{suffix: a, name: A, assurance: {}}]"), "5: assurance: needs domains, mfa or max_age"},
+	{"assurance of no domain", client("scopes: [{suffix: a, name: A, assurance: {domains: []}}]"), "5: assurance: needs domains, mfa or max_age"},
+	{"paths in an opaque token", client("scopes: [{suffix: a, name: A, storage: {operation: read, paths: [{path: /, everyone: true}]}}]"), "5: storage: needs token_format"},
+	{"the other profile's operation", client("token_format: wlcg\n  scopes: [{suffix: a, name: A, storage: {operation: read, paths: [{path: /, everyone: true}]}}]"),
+		`6: operation: "read" is not one of storage.read`},
+	{"path for nobody", client("token_format: jwt\n  scopes: [{suffix: a, name: A, storage: {operation: read, paths: [{path: /}]}}]"), "6: paths item 1: needs groups"},
+	{"path with dots", client("token_format: jwt\n  scopes: [{suffix: a, name: A, storage: {operation: read, paths: [{path: /a/.., everyone: true}]}}]"), "6: path: a path must"},
+	{"path without rules", client("token_format: wlcg\n  scopes: [{scope_string: 'storage.read:/', name: A}]"), `6: scope_string: "storage.read" is a storage operation`},
+	{"group without a slash", "group_claims: {names: [{name: cms, group: " + firstID + "}]}", `1: name: "cms" is not a name such as /cms`},
+	{"namespace that is no URN", "group_claims: {namespace: example.org}", "1: namespace: must be a URN"},
+	{"short initial token", "dynamic_registration: {token: hunter2}", "1: token: must have 32 characters"},
+
 	// The environment and secrets.
 	{"unset variable", "database: postgres://${LANYARD_UNSET}", "1: database: the environment variable LANYARD_UNSET is not set"},
 	{"empty variable", "database: ${LANYARD_EMPTY}", "1: database: the environment variable LANYARD_EMPTY is empty"},

@@ -41,9 +41,10 @@ type ownClientForm struct {
 
 	Name, Redirects, LogoutRedirects, Terms, Privacy string
 	// Required and Preselected are each a domain, a slug or an id.
-	Required, Preselected string
-	Algorithm, Rotation   string
-	Visible               bool
+	Required, Preselected                        string
+	Algorithm, Rotation                          string
+	KeysURL, LogoutURL                           string
+	Visible, DeviceFlow, RequirePAR, RequireDPoP bool
 
 	Algorithms []string
 	Providers  []benchSuggestion
@@ -57,6 +58,8 @@ func (w workbench) typedClient() ownClientForm {
 		Type: w.param("type"), Name: w.param("name"), Redirects: w.param("redirect_uris"), LogoutRedirects: w.param("post_logout_redirect_uris"),
 		Terms: w.param("terms"), Privacy: w.param("privacy"), Required: w.line("required_idp"), Preselected: w.line("preselect_idp"),
 		Algorithm: w.param("id_token_alg"), Rotation: w.param("refresh_rotation"), Visible: w.ticked("visible"),
+		KeysURL: w.param("jwks_uri"), LogoutURL: w.param("backchannel_logout_uri"),
+		DeviceFlow: w.ticked("device_flow"), RequirePAR: w.ticked("require_par"), RequireDPoP: w.ticked("require_dpop"),
 	}
 }
 
@@ -67,6 +70,9 @@ func (w workbench) clientChange(f ownClientForm) (registry.ClientChange, error) 
 		Name: &f.Name, Visible: &f.Visible, TermsURL: &f.Terms, PrivacyURL: &f.Privacy,
 		RedirectURIs: new(w.entries("redirect_uris")), PostLogoutRedirectURIs: new(w.entries("post_logout_redirect_uris")),
 		RequiredProvider: &required, PreselectedProvider: &preselected, IDTokenAlgorithm: edge.OrNull(f.Algorithm), Rotation: edge.OrNull(f.Rotation),
+		ProtocolChange: registry.ProtocolChange{
+			DeviceFlow: &f.DeviceFlow, RequirePAR: &f.RequirePAR, RequireDPoP: &f.RequireDPoP, KeysURL: &f.KeysURL, LogoutURL: &f.LogoutURL,
+		},
 	}, cmp.Or(requiredErr, preselectedErr)
 }
 
@@ -158,5 +164,6 @@ func (w workbench) storedClient(c *registry.Client) (ownClientForm, error) {
 		ID: c.ID, Name: c.OwnName, Redirects: strings.Join(c.RedirectURIs, "\n"), LogoutRedirects: strings.Join(c.PostLogoutRedirectURIs, "\n"),
 		Terms: c.TermsURL, Privacy: c.PrivacyURL, Required: required, Preselected: preselected,
 		Algorithm: c.IDTokenAlgorithm, Rotation: string(c.Rotation), Visible: c.Visible,
+		KeysURL: c.Protocol.KeysURL, LogoutURL: c.LogoutURL, DeviceFlow: c.Protocol.DeviceFlow, RequirePAR: c.Protocol.RequirePAR, RequireDPoP: c.Protocol.RequireDPoP,
 	}, cmp.Or(requiredErr, preselectedErr)
 }
