@@ -94,7 +94,7 @@ func sessionRequiredParameters(t *testing.T, w *lt.World) {
 	stranger := accountOf(w, "stranger")[0].ID
 	kim.Authorize(lt.Portal, "openid", "session_required_identities", stranger).SignIn(lt.Campus, "kim").AppIsTold("unmet_authentication_requirements")
 	kim.Authorize(lt.Portal, "openid", "session_required_mfa", "True").Says("using a second factor").SignIn(lt.Campus, "kim").Says("second factor")
-	kim.Authorize(lt.Portal, "openid", "acr_values", session.MFAProfile, "prompt", "none").AppIsTold("login_required")
+	kim.Authorize(lt.Portal, "openid", "acr_values", "urn:example:gold "+session.MFAProfile, "prompt", "none").AppIsTold("login_required")
 	kim.Authorize(lt.Portal, "openid", "acr_values", "urn:example:unknown").Code()
 }
 

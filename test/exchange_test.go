@@ -106,7 +106,7 @@ func TestRFC8707_ResourceIndicators(t *testing.T) {
 			equal(t, "for a client itself", own.String("scope"), lt.Write)
 		})
 
-		run("2.2 one refresh token does for each resource of its login", func(t *testing.T, w *lt.World) {
+		run("2.2 the refresh token on top does for each resource of its login", func(t *testing.T, w *lt.World) {
 			login := w.OK(w.Redeem(lt.CLI, code()))
 			write := w.OK(w.Refresh(lt.CLI, login.Object, "resource", dataURI, "scope", lt.Write))
 			equal(t, "scope", w.Introspect(lt.Data, write.String("access_token")).String("scope"), lt.Write)
@@ -116,7 +116,11 @@ func TestRFC8707_ResourceIndicators(t *testing.T) {
 			equal(t, "actors below it", actorsIn(w.Introspect(lt.Data, read).Object), []string{lt.Workflow.ID, lt.CLI.ID})
 			w.Refused(w.Refresh(lt.CLI, flows.Object, "resource", "https://catalog.example.org"), 400, "invalid_target", "")
 
+			w.Refused(w.Refresh(lt.CLI, login.For(lt.Read), "resource", w.URL), 400, "invalid_target", "")
+			w.Refused(w.Refresh(lt.CLI, login.For(lt.Read), "scope", lt.Run), 400, "invalid_scope", "")
+
 			w.OK(w.Post(lt.CLI, "/v2/oauth2/token/revoke", "token", login.For(lt.Read).String("refresh_token")))
+			equal(t, "once its own refresh token is revoked", []bool{w.Active(lt.Data, write.Access(lt.Write)), w.Active(lt.Workflow, flows.Access(lt.Run))}, []bool{false, true})
 			w.Refused(w.Refresh(lt.CLI, flows.Object, "resource", dataURI), 400, "invalid_target", "")
 			w.OK(w.Post(lt.CLI, "/v2/oauth2/token/revoke", "token", flows.String("refresh_token")))
 			equal(t, "after logout, the turned token", w.Active(lt.Workflow, flows.Access(lt.Run)), false)

@@ -230,6 +230,13 @@ func TestRFC9449_DPoP(t *testing.T) {
 		w.Refused(w.Refresh(lt.CLI, w.OK(key.prove(refresh())).Object), 400, "invalid_grant", "DPoP")
 	})
 
+	run("what a stranger can have written is limited", func(t *testing.T, w *lt.World) {
+		w.Must(w.DB.Exec(t.Context(), `UPDATE rate_counters SET used = 10000`))
+		w.Refused(thief.prove(redeem("any")), 429, "too_many_requests", "proofs")
+		w.OK(key.prove(forItself()))
+		w.Skip(11 * time.Minute)
+	})
+
 	run("10 and a code, under dpop_jkt", func(_ *testing.T, w *lt.World) {
 		code := approve(w, browser, lt.AuthorizeParameters(lt.CLI, "openid", "dpop_jkt", key.thumbprint()), "")
 		w.Refused(w.Do(redeem(code)), 400, "invalid_grant", "dpop_jkt")

@@ -52,10 +52,20 @@ func TestRFC7591_DynamicRegistration(t *testing.T) {
 			[]any{201, "client_secret_basic", []string{"authorization_code"}, 0.0, nil})
 		client := clientOf(made)
 		login := w.OK(w.Redeem(client, approvedCode(w, browser, client, "openid offline_access", "")))
+		equal(t, "refresh token", login.Object["refresh_token"], nil)
 		w.Refused(w.Refresh(client, login.Object), 400, "unauthorized_client", "")
 		w.Refused(w.Token(client, "client_credentials", "scope", lt.Write), 400, "unauthorized_client", "")
 		w.Refused(w.CallAs(client, "GET", "/v2/api/identities?usernames=kim@staff.example.org", nil), 403, "forbidden", "registered itself")
 		w.Person().Authorize(client, "openid").Says("Field Agent (self-registered)")
+	})
+
+	run("3.2.1 what oidc-agent and MCP clients send", func(t *testing.T, w *lt.World) {
+		made := register("", lt.Object{
+			"redirect_uris": []string{"edu.kit.data.oidc-agent:/redirect", ownRedirect}, "scope": "openid offline_access", "grant_types": []string{"authorization_code", "refresh_token"},
+		})
+		equal(t, "reply", []any{made.Strings("redirect_uris"), made.String("scope")}, []any{[]string{ownRedirect}, "openid offline_access"})
+		client := clientOf(made)
+		w.OK(w.Refresh(client, w.OK(w.Redeem(client, approvedCode(w, browser, client, lt.Write, ""))).Object))
 	})
 
 	run("3.2.2 bad metadata", func(t *testing.T, w *lt.World) {

@@ -33,7 +33,7 @@ func withStorage(t testing.TB, groupID, kimID string) lt.Change {
         name: Read your files on the grid
         storage:
           operation: storage.read
-          paths: [{path: /public, everyone: true}, {path: /cms/, groups: [%[3]s]}, {path: /home/kim, identities: [%[4]s]}]
+          paths: [{path: /public, everyone: true}, {path: /cms, groups: [%[3]s]}, {path: /home/kim, identities: [%[4]s]}]
       - suffix: create
         name: Add files on the grid
         storage: {operation: storage.create, paths: [{path: /cms/upload, groups: [%[3]s]}]}
@@ -138,7 +138,8 @@ func TestStorageScopesAndGroupClaims(t *testing.T) {
 		for asked, want := range map[string]string{
 			"storage.read":       "storage.read:/cms storage.read:/home/kim storage.read:/public",
 			"storage.read:/home": "storage.read:/home/kim",
-			"storage.read:/cms/a/ storage.read:/atlas": "storage.read:/cms/a",
+			"storage.read:/cms/a/ storage.read:/atlas": "storage.read:/cms/a/",
+			"wlcg storage.read:/cms/%7ea%c3%a9":        "storage.read:/cms/~a%C3%A9",
 			"storage.read:/cmsx " + create + ":/":      "storage.create:/cms/upload",
 		} {
 			equal(t, asked, scopeIn(w, ask(w, kim, asked)), want)
@@ -162,6 +163,12 @@ func TestStorageScopesAndGroupClaims(t *testing.T) {
 		narrow := w.OK(w.Refresh(lt.Portal, login.Object, "scope", "storage.read:/cms/a/b"))
 		equal(t, "introspected", w.Introspect(storage, narrow.String("access_token")).String("scope"), "storage.read:/cms/a/b")
 		w.Refused(w.Refresh(lt.Portal, login.Object, "scope", "storage.read:/public"), 400, "invalid_scope", "cannot add a path")
+		agent := w.OK(ask(w, kim, "openid offline_access wlcg.groups storage.read:/cms"))
+		for scope, groups := range map[string]bool{"storage.read:/cms/a": false, "storage.read:/cms/a wlcg.groups": true} {
+			reply := w.Refresh(lt.Portal, agent.Object, "scope", scope)
+			equal(t, "by the refresh token on top", []any{scopeIn(w, reply), partOf(t, reply.String("access_token"), 1)["wlcg.groups"] != nil}, []any{"storage.read:/cms/a", groups})
+		}
+		equal(t, "by audience", scopeIn(w, w.Refresh(lt.Portal, agent.Object, "audience", "https://storage.example.org:1094")), "storage.read:/cms")
 		flows := w.OK(ask(w, kim, lt.Run+"[storage.read]")).Access(lt.Run)
 		equal(t, "exchanged", scopeIn(w, exchange(w, lt.Workflow, flows, "scope", "storage.read:/home")), "storage.read:/home/kim")
 	})
@@ -185,7 +192,8 @@ func TestStorageScopesAndGroupClaims(t *testing.T) {
 
 		info := w.OK(w.Get(w.OK(ask(w, joy, "openid groups wlcg.groups")).Access("openid"), "/v2/oauth2/userinfo")).Object
 		equal(t, "a group that calls itself cms", []any{info["groups"], info["wlcg.groups"]}, []any{[]any{impostor}, []any{}})
-		w.Refused(ask(w, joy, "openid wlcg.groups:/cms"), 400, "access_denied", "/cms")
+		w.Member("lee").Authorize(lt.Portal, "openid wlcg.groups:/cms").AppIsTold("access_denied")
+		equal(t, "allowed before, and not asked for now", partOf(t, w.OK(ask(w, kim, "storage.read")).String("access_token"), 1)["wlcg.groups"], nil)
 
 		equal(t, "a server without consent", w.Introspect(lt.Data, w.OK(ask(w, kim, lt.Write)).Access(lt.Write), "groups").Object["groups"], nil)
 		write := w.OK(ask(w, kim, lt.Write+"[groups]")).Access(lt.Write)
@@ -194,7 +202,9 @@ func TestStorageScopesAndGroupClaims(t *testing.T) {
 
 	run("leaving the group", func(t *testing.T, w *lt.World) {
 		login := w.OK(ask(w, kim, "offline_access storage.read:/cms storage.read:/public"))
+		selecting := w.OK(ask(w, kim, "openid offline_access wlcg.groups:/cms"))
 		boss.do(cms, "remove", kim.ID)
+		equal(t, "a selected group", claimsOf(t, w.OK(w.Refresh(lt.Portal, selecting.Object)))["wlcg.groups"], any([]any{}))
 		equal(t, "introspection", w.Introspect(storage, login.String("access_token")).String("scope"), "storage.read:/public")
 		equal(t, "a refresh", scopeIn(w, w.Refresh(lt.Portal, login.Object)), "storage.read:/public")
 	})

@@ -45,9 +45,9 @@ func (a *Authorizer) readDemands(ctx context.Context, r *Request, parameters url
 	if err := a.addScopeDemands(ctx, r, r.Needs); err != nil {
 		return err
 	}
-	// The values are in order of preference, and one that we do not know is no error (OpenID Connect Core §15.1).
+	// A value that we do not know is no error (OpenID Connect Core §15.1).
 	// This comes last, since any later sign-in would undo it.
-	if values := strings.Fields(parameters.Get("acr_values")); len(values) > 0 && values[0] == session.MFAProfile {
+	if slices.Contains(strings.Fields(parameters.Get("acr_values")), session.MFAProfile) {
 		r.Demands = append(r.Demands, Demand{policy.Demand{MultiFactor: true, Latest: true}, r.Client})
 	}
 	return nil

@@ -95,6 +95,11 @@ func (a *Authorizer) Decide(ctx context.Context, r *Request, person Person) (Ste
 		}
 		return 0, nil, refusal.New(refusal.UnmetAuthentication, "The account that signed in does not have the identity %s.", short.IdentityID)
 	}
+	if short == nil {
+		if err := a.grants.CheckGroups(ctx, policy.Subject{Account: person.Account, SignIns: person.Session.Authentications}, r.Paths); err != nil {
+			return 0, nil, err
+		}
+	}
 	plan, err := a.consents.Plan(ctx, consent.Request{
 		App: r.Client, Account: person.Account, Needs: r.Needs, Paths: r.Paths, Offline: r.Offline, Choices: person.Choices,
 	})

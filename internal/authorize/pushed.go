@@ -79,7 +79,7 @@ func (a *Authorizer) keep(ctx context.Context, r *Request, digest []byte, insert
 		return err
 	}
 	return a.db.Write(ctx, func(tx *database.Tx) error {
-		if r.Client.Registration().Public() || r.Client.Dynamic() {
+		if r.Client.Anonymous() {
 			if err := a.limiter.SpendIn(ctx, tx, 1, requestsPerNetwork.For(limit.Network(ctx))); err != nil {
 				return err
 			}

@@ -265,7 +265,10 @@ func (a *Authorizer) readScope(ctx context.Context, r *Request, parameters url.V
 	if len(asked) == 0 {
 		return refusal.New(refusal.InvalidScope, "The scope parameter must name at least one scope, such as openid.")
 	}
-	r.Offline = offline
+	if r.Offline = offline; r.Client.Dynamic() {
+		// Such clients say at registration whether they want refresh tokens, and seldom again.
+		r.Offline = r.Client.CheckGrantType(registry.GrantRefresh) == nil
+	}
 	r.Needs, err = a.registry.Expand(ctx, asked)
 	return err
 }

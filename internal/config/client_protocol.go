@@ -24,6 +24,8 @@ type Protocol struct {
 	// These are what a client that registered itself asked for. It has no other grant type.
 	GrantTypes []string `json:"grant_types,omitempty"`
 	AuthMethod string   `json:"auth_method,omitempty"`
+	// Scope is only given back to it. What it can have is for each person to say.
+	Scope string `json:"scope,omitempty"`
 
 	// The rest is for a resource server, and only the operator sets it.
 	ResourceURIs []string `json:"resource_uris,omitempty"`

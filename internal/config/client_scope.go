@@ -67,7 +67,7 @@ func readScopeString(v value) string {
 func isOwnScope(name string) bool {
 	name = strings.ToLower(name)
 	return slices.Contains([]string{"openid", "profile", "email", "offline_access", "address", "phone",
-		"groups", "wlcg.groups", "entitlements", "eduperson_scoped_affiliation"}, name) ||
+		"groups", "wlcg", "wlcg.groups", "entitlements", "eduperson_scoped_affiliation"}, name) ||
 		strings.HasPrefix(name, globus.ScopeURN(globus.AuthServer, "")) ||
 		strings.HasPrefix(name, globus.ScopeURN(globus.GroupsServer, "")) ||
 		strings.HasPrefix(name, globus.ScopeURL(globus.AuthServer, ""))

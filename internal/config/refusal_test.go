@@ -63,6 +63,7 @@ var refusals = []struct{ name, text, want string }{
 	{"path for nobody", client("token_format: jwt\n  scopes: [{suffix: a, name: A, storage: {operation: read, paths: [{path: /}]}}]"), "6: paths item 1: needs groups"},
 	{"path with dots", client("token_format: jwt\n  scopes: [{suffix: a, name: A, storage: {operation: read, paths: [{path: /a/.., everyone: true}]}}]"), "6: path: a path must"},
 	{"path without rules", client("token_format: wlcg\n  scopes: [{scope_string: 'storage.read:/', name: A}]"), `6: scope_string: "storage.read" is a storage operation`},
+	{"URN in a SciToken", client("token_format: scitokens\n  scopes: [{suffix: a, name: A}]"), "6: suffix: SciTokens would read"},
 	{"group without a slash", "group_claims: {names: [{name: cms, group: " + firstID + "}]}", `1: name: "cms" is not a name such as /cms`},
 	{"namespace that is no URN", "group_claims: {namespace: example.org}", "1: namespace: must be a URN"},
 	{"short initial token", "dynamic_registration: {token: hunter2}", "1: token: must have 32 characters"},

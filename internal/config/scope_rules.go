@@ -104,5 +104,7 @@ func checkNoBarePath(source value, s Scope, owner *Client) {
 	operation, _, _ := strings.Cut(s.String, ":")
 	if slices.Contains(storageOperations[owner.Protocol.Signed.Format], operation) {
 		source.refuse("%q is a storage operation; give the scope storage: with the paths that it opens", operation)
+	} else if owner.Protocol.Signed.Format == FormatSciTokens && operation != s.String {
+		source.refuse("SciTokens would read what follows the colon in %q as a path; give the scope storage:, or a scope_string without one", s.String)
 	}
 }

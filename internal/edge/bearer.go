@@ -48,7 +48,7 @@ func (c Credentials) BearerFor(r *Request, server string) (*grant.Active, error)
 	if !withProof {
 		return active, nil
 	}
-	thumbprint, err := c.Possession.Proof(r.Request, text)
+	thumbprint, err := c.Possession.Proof(r.Request, active.Client, text)
 	if err == nil && thumbprint != active.Thumbprint {
 		err = refusal.New(refusal.InvalidToken, "That token is not bound to the key of the DPoP proof.")
 	}

@@ -44,9 +44,7 @@ func (h *Holder) Claims(ctx context.Context, identityID string, scopes, paths []
 		case registry.Entitlements:
 			c.Entitlements = h.entitlements()
 		case registry.WLCGGroups:
-			if c.WLCGGroups, err = h.wlcgGroups(scope.PathsOf(paths, name)); err != nil {
-				return c, err
-			}
+			c.WLCGGroups = h.wlcgGroups(scope.PathsOf(paths, name))
 		}
 	}
 	return c, nil
@@ -62,7 +60,7 @@ func (h *Holder) groupIDs() []string {
 }
 
 // wlcgGroups treats every named group as one of the profile's default groups.
-func (h *Holder) wlcgGroups(selected []string) ([]string, error) {
+func (h *Holder) wlcgGroups(selected []string) []string {
 	var held []string
 	for _, named := range h.s.names {
 		if h.isIn(named.ID) {
@@ -71,15 +69,27 @@ func (h *Holder) wlcgGroups(selected []string) ([]string, error) {
 	}
 	names := []string{}
 	for _, name := range slices.Concat(selected, held) {
-		switch {
-		case name == "/" || slices.Contains(names, name):
-		case !slices.Contains(held, name):
-			return nil, refusal.New(refusal.AccessDenied, "The user is not in the group %.200s.", name)
-		default:
+		if slices.Contains(held, name) && !slices.Contains(names, name) {
 			names = append(names, name)
 		}
 	}
-	return names, nil
+	return names
+}
+
+// CheckSelected refuses the selection of a WLCG group that the holder is not in.
+func (h *Holder) CheckSelected(ctx context.Context, paths []string) error {
+	for _, name := range scope.PathsOf(paths, registry.WLCGGroups) {
+		if name == "/" {
+			continue
+		}
+		if err := h.readGroups(ctx); err != nil {
+			return err
+		}
+		if !slices.Contains(h.wlcgGroups(nil), name) {
+			return refusal.New(refusal.AccessDenied, "The user is not in the group %.200s.", name)
+		}
+	}
+	return nil
 }
 
 // entitlements follows AARC-G069. Each group is there by its id, and by any name that the operator has given it.

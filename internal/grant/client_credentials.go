@@ -23,7 +23,7 @@ func (i *Issuer) ForClient(ctx context.Context, to Recipient, credential registr
 	}
 	var minted []Minted
 	for _, g := range draft(allowed, false, func() *Grant {
-		g := &Grant{kind: reusable, ClientID: to.ID, AccountID: to.ID, secretID: credential.ID, paths: paths}
+		g := &Grant{kind: reusable, ClientID: to.ID, AccountID: to.ID, secretID: credential.ID, details: detailsOf(paths, allowed)}
 		if credential.Secret == "" {
 			// An assertion works once, so there is no secret to find a grant again by.
 			g.kind = single

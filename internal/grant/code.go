@@ -153,7 +153,7 @@ func (i *Issuer) RedeemCode(ctx context.Context, to Recipient, r Redemption) ([]
 		to.Targets = c.Targets[:1]
 	}
 	// A wrong target must not cost the code.
-	if _, err := findTarget(ctx, i, to, allowed, serverOfAllowed); err != nil {
+	if c.topServerID, err = findTarget(ctx, i, to, allowed, serverOfAllowed); err != nil {
 		return nil, nil, err
 	}
 	var minted []Minted

@@ -27,7 +27,7 @@ type Minted struct {
 	grant   *Grant
 	access  token.Access
 	refresh *token.Refresh
-	paths   []string
+	details []string
 }
 
 // Issued is the tokens for one resource server.
@@ -39,7 +39,7 @@ type Issued struct {
 	RefreshToken string
 	// Scopes are spelled as a client asks for them, paths and all.
 	Scopes []string
-	// Paths are those that were asked for.
+	// Paths has those that were asked for.
 	Paths               []string
 	IssuedAt, ExpiresAt time.Time
 	// Bound is set if the access token is no use without the recipient's key.
@@ -108,7 +108,7 @@ func (i *Issuer) encode(ctx context.Context, to Recipient, m Minted) (Issued, er
 	}
 	m.access.Thumbprint = to.Thumbprint
 	one := Issued{
-		Grant: m.grant, Server: server, Scopes: without(m.grant.Scopes, m.access.Dropped), Paths: m.paths,
+		Grant: m.grant, Server: server, Scopes: without(m.grant.Scopes, m.access.Dropped), Paths: m.details,
 		IssuedAt: m.access.IssuedAt, ExpiresAt: m.access.ExpiresAt, Bound: to.Thumbprint != "",
 	}
 	if server.Protocol.Signed == nil {

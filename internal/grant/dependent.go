@@ -34,6 +34,7 @@ func (i *Issuer) Delegate(ctx context.Context, to Recipient, d Delegation) ([]Is
 		return nil, err
 	}
 	allowed, err := i.dependencies(ctx, parent, asked)
+	details := detailsOf(paths, allowed)
 	if err == nil {
 		allowed, err = i.forTarget(ctx, to, d, allowed)
 	}
@@ -46,7 +47,7 @@ func (i *Issuer) Delegate(ctx context.Context, to Recipient, d Delegation) ([]Is
 		expires = parent.ExpiresAt
 	}
 	var minted []Minted
-	for _, g := range draft(allowed, d.Offline, func() *Grant { return parent.Grant.child(to.ID, paths) }) {
+	for _, g := range draft(allowed, d.Offline, func() *Grant { return parent.Grant.child(to.ID, details) }) {
 		one, err := i.mintFrom(ctx, g, "parent", string(parent.proof[:]), expires)
 		if err != nil {
 			return nil, err
@@ -56,12 +57,12 @@ func (i *Issuer) Delegate(ctx context.Context, to Recipient, d Delegation) ([]Is
 	return i.Deliver(ctx, to, minted)
 }
 
-func (g *Grant) child(clientID string, paths []string) *Grant {
+func (g *Grant) child(clientID string, details []string) *Grant {
 	actors := append([]string{clientID}, g.Actors...)
 	if g.Actors == nil {
 		actors = append(actors, g.ClientID)
 	}
-	return &Grant{kind: reusable, ClientID: clientID, AccountID: g.AccountID, parentID: g.ID.String(), SignIn: g.SignIn, Actors: actors, restsOn: g.restsOn, paths: paths}
+	return &Grant{kind: reusable, ClientID: clientID, AccountID: g.AccountID, parentID: g.ID.String(), SignIn: g.SignIn, Actors: actors, restsOn: g.restsOn, details: details}
 }
 
 // forTarget keeps only what is at the server that the recipient has named.

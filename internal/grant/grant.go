@@ -74,8 +74,11 @@ type Grant struct {
 	// restsOn lists the identities whose unlinking ends the grant.
 	restsOn          []string
 	hasRevokedTokens bool
-	// paths are the storage paths asked for. They bound an offline grant's refreshes. A reusable grant's tokens each have their own.
-	paths []string
+	// details are the storage paths and the claim scopes that were asked for with it. They
+	// bound an offline grant's refreshes. A reusable grant's tokens each have their own.
+	details []string
+	// leads lets its refresh token do for the other servers of its login.
+	leads bool
 	// lastUsed, in Unix microseconds, is the one field that changes while cached.
 	lastUsed atomic.Int64
 
@@ -128,19 +131,19 @@ func NewIssuer(site *config.Config, db *database.DB, keys *keyring.Keyring, from
 
 func (i *Issuer) load(ctx context.Context, id string) (*Grant, error) {
 	var g Grant
-	var scopes, methods, paths, consentIDs, restsOn string
+	var scopes, methods, details, consentIDs, restsOn string
 	var delegated bool
 	var lastUsed int64
 	// One statement, so that the grant and what it rests on are from one moment.
 	err := i.db.Get(ctx, `
-		SELECT id, client_id, server_id, account_id, identity_id, scopes, session_id, authenticated_at, acr, amr, paths,
+		SELECT id, client_id, server_id, account_id, identity_id, scopes, session_id, authenticated_at, acr, amr, details, leads,
 			parent_id IS NOT NULL AND login_id IS NULL,
 			kind, proof_digest, generation, ended, expires_at, last_used_at,
 			(SELECT string_agg(CAST(consent_id AS TEXT), ' ') FROM grant_consents WHERE grant_id = $1),
 			(SELECT string_agg(identity_id, ' ') FROM grant_identities WHERE grant_id = $1),
 			EXISTS (SELECT 1 FROM revoked_tokens WHERE grant_id = $1)
 		FROM grants WHERE id = $1`, id).
-		Scan(&g.ID, &g.ClientID, &g.ServerID, &g.AccountID, &g.IdentityID, &scopes, &g.SessionID, &g.AuthenticatedAt, &g.ACR, &methods, &paths, &delegated,
+		Scan(&g.ID, &g.ClientID, &g.ServerID, &g.AccountID, &g.IdentityID, &scopes, &g.SessionID, &g.AuthenticatedAt, &g.ACR, &methods, &details, &g.leads, &delegated,
 			&g.kind, &g.proofDigest, &g.generation, &g.ended, &g.expiresAt, &lastUsed, &consentIDs, &restsOn, &g.hasRevokedTokens)
 	if errors.Is(err, database.ErrNotFound) {
 		return nil, nil
@@ -148,7 +151,7 @@ func (i *Issuer) load(ctx context.Context, id string) (*Grant, error) {
 	if err != nil {
 		return nil, err
 	}
-	g.Scopes, g.restsOn, g.AMR, g.paths = strings.Fields(scopes), strings.Fields(restsOn), strings.Fields(methods), strings.Fields(paths)
+	g.Scopes, g.restsOn, g.AMR, g.details = strings.Fields(scopes), strings.Fields(restsOn), strings.Fields(methods), strings.Fields(details)
 	g.lastUsed.Store(max(lastUsed, i.uses.pendingFor(g.ID)))
 	for text := range strings.FieldsSeq(consentIDs) {
 		consentID, err := strconv.ParseInt(text, 10, 64)
@@ -186,11 +189,11 @@ func (i *Issuer) insert(ctx context.Context, tx *database.Tx, g *Grant, proof to
 	}
 	err = tx.Exec(ctx, `
 		INSERT INTO grants (id, parent_id, client_id, server_id, account_id, identity_id, scopes, proof_digest, kind,
-			login_id, session_id, secret_id, sealed_label, authenticated_at, expires_at, created_at, last_used_at, acr, amr, paths)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $16, $17, $18, $19)`,
+			login_id, session_id, secret_id, sealed_label, authenticated_at, expires_at, created_at, last_used_at, acr, amr, details, leads)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $16, $17, $18, $19, $20)`,
 		id, database.OrNull(g.parentID), g.ClientID, g.ServerID, g.AccountID, g.IdentityID, strings.Join(g.Scopes, " "),
 		g.proofDigest, string(g.kind), database.OrNull(g.loginID), database.OrNull(g.SessionID), database.OrNull(g.secretID),
-		sealedLabel, g.AuthenticatedAt, g.expiresAt, tx.Now(), g.ACR, strings.Join(g.AMR, " "), strings.Join(g.paths, " "))
+		sealedLabel, g.AuthenticatedAt, g.expiresAt, tx.Now(), g.ACR, strings.Join(g.AMR, " "), strings.Join(g.details, " "), g.leads)
 	if err != nil {
 		return err
 	}

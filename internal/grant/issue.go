@@ -109,7 +109,7 @@ func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string,
 			}
 			if g != nil && !g.ended && !g.expiresAt.Before(expires) {
 				minted := i.mint(g, proof, expires)
-				minted.paths = draft.paths
+				minted.details = draft.details
 				return minted, nil
 			}
 		}
@@ -149,7 +149,7 @@ func (i *Issuer) findOrInsert(ctx context.Context, draft *Grant, proof token.Sec
 // mint makes an access token, which writes nothing.
 func (i *Issuer) mint(g *Grant, proof token.Secret, expires time.Time) Minted {
 	now := i.db.Now()
-	minted := Minted{grant: g, paths: g.paths, access: token.Access{GrantID: g.ID, IssuedAt: now.Truncate(time.Second), ExpiresAt: expires, Proof: proof}}
+	minted := Minted{grant: g, details: g.details, access: token.Access{GrantID: g.ID, IssuedAt: now.Truncate(time.Second), ExpiresAt: expires, Proof: proof}}
 	_, _ = rand.Read(minted.access.Nonce[:]) // It cannot fail.
 	i.noteUse(g, now)
 	return minted

@@ -1,6 +1,7 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/session"
 )
 
@@ -34,6 +36,9 @@ type Login struct {
 	CodeChallenge   string `json:"code_challenge,omitempty"`
 	State           string `json:"state,omitempty"`
 	Nonce           string `json:"nonce,omitempty"`
+
+	// topServerID is the server whose token the client named, if it did.
+	topServerID string
 
 	// Whatever issues it fills in the rest.
 	AccountID       string    `json:"account_id"`
@@ -67,11 +72,13 @@ func (i *Issuer) issueLogin(ctx context.Context, tx *database.Tx, login *Login, 
 	var minted []Minted
 	for _, g := range draft(allowed, login.Offline, func() *Grant {
 		return &Grant{
-			kind: single, ClientID: clientID, AccountID: login.AccountID, paths: login.Paths,
+			kind: single, ClientID: clientID, AccountID: login.AccountID, details: detailsOf(login.Paths, login.Allowed),
 			SignIn:  SignIn{SessionID: sessionID, AuthenticatedAt: login.AuthenticatedAt, ACR: login.ACR, AMR: login.AMR},
 			restsOn: restsOn, loginID: loginID, label: login.Label,
 		}
 	}) {
+		// The others' refresh tokens get copied to jobs, and must open only their own server.
+		g.leads = g.ServerID == cmp.Or(login.topServerID, registry.AuthServerID)
 		one, err := i.create(ctx, tx, g, i.expiry())
 		if err != nil {
 			return nil, err

@@ -1,17 +1,13 @@
 package grant
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/config"
-	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
-	"github.com/lanyard-auth/lanyard/internal/registry"
 	"github.com/lanyard-auth/lanyard/internal/scope"
 	"github.com/lanyard-auth/lanyard/internal/token"
 )
@@ -50,9 +46,13 @@ func (i *Issuer) Refresh(ctx context.Context, to Recipient, text string, asked s
 	if active == nil {
 		return nil, errDeadRefresh
 	}
-	minted, err := i.mintForTarget(ctx, to, active, proof)
-	if err == nil {
-		err = i.narrow(ctx, &minted, asked)
+	asked, paths, err := i.registry.TakePaths(ctx, asked)
+	if err != nil {
+		return nil, err
+	}
+	minted, err := i.mintForTarget(ctx, to, active, proof, asked.Names())
+	if err == nil && len(asked) > 0 {
+		err = i.narrow(ctx, &minted, asked.Names(), paths)
 	}
 	if err != nil {
 		return nil, err
@@ -70,39 +70,6 @@ func (i *Issuer) Refresh(ctx context.Context, to Recipient, text string, asked s
 		return nil, err
 	}
 	return issued, nil
-}
-
-// mintForTarget lets one refresh token do for all the servers of its login, which is
-// what a stock client expects (RFC 8707 §2.2). It holds their refresh tokens anyway.
-func (i *Issuer) mintForTarget(ctx context.Context, to Recipient, own *Active, proof token.Secret) (Minted, error) {
-	g := own.Grant
-	if !slices.ContainsFunc(to.Targets, func(target string) bool { return !own.Server.AnswersTo(target) }) {
-		return i.mint(g, proof, i.expiry()), nil
-	}
-	type sibling struct{ id, serverID, loginID string }
-	siblings, err := database.All(ctx, i.db, func(row database.Row) (s sibling, err error) {
-		err = row.Scan(&s.id, &s.serverID, &s.loginID)
-		return s, err
-	}, `SELECT id, server_id, login_id FROM grants
-		WHERE login_id = (SELECT login_id FROM grants WHERE id = $1) AND kind = 'offline' AND NOT ended`, g.ID.String())
-	if err != nil {
-		return Minted{}, err
-	}
-	target, err := findTarget(ctx, i, to, siblings, func(s sibling) string { return s.serverID })
-	if err != nil {
-		return Minted{}, err
-	}
-	chosen := siblings[slices.IndexFunc(siblings, func(s sibling) bool { return s.serverID == target })]
-	other, err := i.grants.Get(ctx, chosen.id)
-	if other == nil || other.ended {
-		return Minted{}, cmp.Or[error](err, errWithdrawn)
-	}
-	i.noteUse(g, i.db.Now())
-	i.noteUse(other, i.db.Now())
-	return i.reuse(ctx, &Grant{
-		kind: reusable, parentID: g.ID.String(), loginID: chosen.loginID, ClientID: other.ClientID, ServerID: other.ServerID, AccountID: other.AccountID,
-		IdentityID: other.IdentityID, Scopes: other.Scopes, SignIn: other.SignIn, consentIDs: other.consentIDs, restsOn: other.restsOn, paths: other.paths,
-	}, "refresh token", string(proof[:]), i.expiry())
 }
 
 // rotate records which refresh tokens are dead, now that one has been presented.
@@ -142,52 +109,4 @@ func (i *Issuer) refuseReplay(ctx context.Context, g *Grant) error {
 		return err
 	}
 	return errReplayedRefresh
-}
-
-// narrow drops the scopes and paths that were not asked for. Stock clients repeat their
-// whole first request, so scopes that the client was allowed at other servers are passed over.
-func (i *Issuer) narrow(ctx context.Context, m *Minted, asked scope.List) error {
-	asked, paths, err := i.registry.TakePaths(ctx, asked)
-	if err != nil || len(asked) == 0 {
-		return err
-	}
-	g, names := m.grant, asked.Names()
-	for _, name := range names {
-		if slices.Contains(g.Scopes, name) {
-			continue
-		}
-		forest, err := i.consents.Forest(ctx, g.AccountID)
-		if err != nil {
-			return err
-		}
-		if !slices.ContainsFunc(forest.Roots(g.ClientID), func(c *consent.Consent) bool { return c.Scope == name && c.ServerID != g.ServerID }) {
-			return refusal.New(refusal.InvalidScope, "A refresh cannot add the scope %.200s. Ask the user to authorize it.", name)
-		}
-	}
-	m.access.Dropped = allBut(g.Scopes, names)
-	if len(without(g.Scopes, m.access.Dropped)) == 0 {
-		return refusal.New(refusal.InvalidScope, "None of those scopes belongs to this refresh token. Each resource server has its own.")
-	}
-	m.paths, err = narrowPaths(names, m.paths, paths)
-	return err
-}
-
-func narrowPaths(names, granted, asked []string) (narrowed []string, err error) {
-	if len(asked) == 0 {
-		return granted, nil
-	}
-	for _, name := range names {
-		paths := scope.PathsOf(asked, name)
-		// A WLCG group is not a path. Naming one only puts it first.
-		if name != registry.WLCGGroups {
-			paths = scope.CommonPaths(paths, scope.PathsOf(granted, name))
-		}
-		if len(paths) == 0 {
-			return nil, refusal.New(refusal.InvalidScope, "A refresh cannot add a path to %.200s. Ask the user to authorize it.", name)
-		}
-		for _, path := range paths {
-			narrowed = append(narrowed, name+":"+path)
-		}
-	}
-	return narrowed, nil
 }

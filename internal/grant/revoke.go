@@ -46,9 +46,14 @@ func (i *Issuer) confirmEnded(ctx context.Context, lookupErr error) error {
 }
 
 func (i *Issuer) end(ctx context.Context, g *Grant) error {
-	// A child with a login_id is this very refresh token, turned to another server.
+	// A child with a login_id came of a leading refresh token: this one, or one that stood in for this one.
 	return i.revokeBy(ctx, g, "the whole grant",
-		`UPDATE grants SET ended = TRUE WHERE (id = $1 OR parent_id = $1 AND login_id IS NOT NULL) AND NOT ended`, g.ID.String())
+		`
+		UPDATE grants SET ended = TRUE WHERE NOT ended AND id IN (
+			SELECT id FROM grants WHERE id = $1
+			UNION ALL SELECT turned.id FROM grants own JOIN grants turned ON turned.login_id = own.login_id
+			WHERE own.id = $1 AND own.parent_id IS NULL AND turned.parent_id IS NOT NULL AND (own.leads OR turned.server_id = own.server_id))`,
+		g.ID.String())
 }
 
 // revokeBy runs a statement, and records the revocation unless it had been made already.

@@ -56,7 +56,7 @@ type actor struct {
 // sign makes a token that is checked offline. So it has only what holds now, and lasts no longer than that does.
 func (i *Issuer) sign(ctx context.Context, m Minted, one *Issued) error {
 	g, settings := m.grant, one.Server.Protocol.Signed
-	rights, holder, err := i.weigh(ctx, g, one.Scopes, askedPaths(m.paths))
+	rights, holder, err := i.weigh(ctx, g, one.Scopes, askedPaths(m.details))
 	if err != nil {
 		return err
 	}
@@ -68,12 +68,13 @@ func (i *Issuer) sign(ctx context.Context, m Minted, one *Issued) error {
 			return err
 		}
 	}
-	// Whoever holds a JWT can read it, so it has only the claims that its client may see.
+	// Whoever holds a JWT can read it, so it has only the claims that its client asked for, and may still see.
 	allowed, err := i.scopesBeside(ctx, g)
 	if err != nil {
 		return err
 	}
-	about, err := holder.Claims(ctx, g.IdentityID, allowed, m.paths)
+	allowed = slices.DeleteFunc(allowed, func(name string) bool { return !slices.Contains(m.details, name) })
+	about, err := holder.Claims(ctx, g.IdentityID, allowed, m.details)
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/developer"
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
@@ -34,6 +35,7 @@ type clientMetadata struct {
 	ResponseTypes          []string        `json:"response_types"`
 	RedirectURIs           []string        `json:"redirect_uris"`
 	PostLogoutRedirectURIs []string        `json:"post_logout_redirect_uris"`
+	Scope                  string          `json:"scope,omitempty"`
 	TermsURL               string          `json:"tos_uri,omitempty"`
 	PrivacyURL             string          `json:"policy_uri,omitempty"`
 	Keys                   json.RawMessage `json:"jwks,omitempty"`
@@ -50,7 +52,7 @@ func metadataOf(c *registry.Client) clientMetadata {
 		ID: c.ID, Name: c.OwnName, ApplicationType: "web", AuthMethod: cmp.Or(c.Protocol.AuthMethod, authBasic), GrantTypes: c.GrantTypes(), ResponseTypes: []string{},
 		RedirectURIs: c.RedirectURIs, PostLogoutRedirectURIs: c.PostLogoutRedirectURIs, TermsURL: c.TermsURL, PrivacyURL: c.PrivacyURL,
 		Keys: json.RawMessage(c.Protocol.Keys), KeysURL: c.Protocol.KeysURL, LogoutURL: c.LogoutURL, IDTokenAlgorithm: c.IDTokenAlgorithm,
-		RequirePAR: c.Protocol.RequirePAR, RequireDPoP: c.Protocol.RequireDPoP,
+		RequirePAR: c.Protocol.RequirePAR, RequireDPoP: c.Protocol.RequireDPoP, Scope: c.Protocol.Scope,
 	}
 	if c.OnOwnComputer() {
 		m.ApplicationType = "native"
@@ -71,6 +73,12 @@ func readMetadata(r *edge.Request) (m clientMetadata, wanted developer.Registrat
 		m.GrantTypes = []string{registry.GrantCode}
 	}
 	m.GrantTypes = slices.Compact(slices.Sorted(slices.Values(m.GrantTypes)))
+	if m.AuthMethod != authNone {
+		// Only a public client can have a private-use scheme. oidc-agent lists one among others, and does without it.
+		m.RedirectURIs = slices.DeleteFunc(m.RedirectURIs, func(uri string) bool {
+			return config.CheckRedirect(uri, true) == nil && config.CheckRedirect(uri, false) != nil
+		})
+	}
 	if err := m.check(); err != nil {
 		return m, wanted, err
 	}
@@ -80,7 +88,7 @@ func readMetadata(r *edge.Request) (m clientMetadata, wanted developer.Registrat
 		TermsURL: &m.TermsURL, PrivacyURL: &m.PrivacyURL, IDTokenAlgorithm: &m.IDTokenAlgorithm,
 		ProtocolChange: registry.ProtocolChange{
 			DeviceFlow: new(slices.Contains(m.GrantTypes, registry.GrantDevice)), RequirePAR: &m.RequirePAR, RequireDPoP: &m.RequireDPoP,
-			Keys: new(edge.JSONText(m.Keys)), KeysURL: &m.KeysURL, LogoutURL: &m.LogoutURL, GrantTypes: &m.GrantTypes, AuthMethod: &m.AuthMethod,
+			Keys: new(edge.JSONText(m.Keys)), KeysURL: &m.KeysURL, LogoutURL: &m.LogoutURL, GrantTypes: &m.GrantTypes, AuthMethod: &m.AuthMethod, Scope: &m.Scope,
 		},
 	}
 	return m, wanted, nil

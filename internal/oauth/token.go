@@ -70,14 +70,15 @@ func (e *Endpoints) recipient(r *edge.Request, client edge.Client) (to grant.Rec
 		}
 		to.Targets = append(to.Targets, resource)
 	}
-	if r.Posted.Get("grant_type") == registry.GrantExchange {
-		to.Targets = append(to.Targets, edge.List(r.Posted, "audience")...)
+	// RFC 8693 has audience only for an exchange. Clients from the grid send it with any grant.
+	for _, audiences := range r.Posted["audience"] {
+		to.Targets = append(to.Targets, strings.Fields(audiences)...)
 	}
 	if len(to.Targets) > maxTargets {
 		return to, refusal.New(refusal.InvalidTarget, "A request can name at most %d resources.", maxTargets)
 	}
 	if r.Header.Get(dpop.Scheme) != "" {
-		to.Thumbprint, err = e.Credentials.Possession.Proof(r.Request, "")
+		to.Thumbprint, err = e.Credentials.Possession.Proof(r.Request, client.Client, "")
 	}
 	return to, err
 }

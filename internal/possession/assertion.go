@@ -72,7 +72,7 @@ func (c *Checker) Assertion(ctx context.Context, client *registry.Client, a Asse
 	case claims.Expiry.Time().Sub(now) > longestAssertion+clockSkew:
 		return refuseAssertion("its exp is more than an hour away")
 	}
-	first, err := c.spend(ctx, client.ID, claims.ID, claims.Expiry.Time())
+	first, err := c.spend(ctx, client.Anonymous(), client.ID, claims.ID, claims.Expiry.Time())
 	if err == nil && !first {
 		return refuseAssertion("it has been used before")
 	}

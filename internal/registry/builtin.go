@@ -109,8 +109,8 @@ var cliTemplate = config.Client{
 }
 
 // ParseScopes reads the scope and access_type parameters, either of which can ask
-// for refresh tokens. It takes out offline_access, and the OpenID Connect scopes
-// for claims that no identity here has.
+// for refresh tokens. It takes out offline_access, the OpenID Connect scopes for claims
+// that no identity here has, and the request for the WLCG format, which is the server's to choose.
 func ParseScopes(text, accessType string) (asked scope.List, offline bool, err error) {
 	if offline = accessType == "offline"; !offline && accessType != "online" && accessType != "" {
 		return nil, false, refusal.New(refusal.InvalidRequest, "The access_type must be online or offline.")
@@ -121,7 +121,7 @@ func ParseScopes(text, accessType string) (asked scope.List, offline bool, err e
 	}
 	asked = slices.DeleteFunc(asked, func(node scope.Node) bool {
 		offline = offline || node.Name == OfflineAccess
-		return node.Name == OfflineAccess || node.Name == "address" || node.Name == "phone"
+		return node.Name == OfflineAccess || slices.Contains([]string{"address", "phone", "wlcg", "wlcg:1.0"}, node.Name)
 	})
 	return asked, offline, nil
 }

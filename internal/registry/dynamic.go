@@ -14,6 +14,9 @@ const registrationPrefix = "lyrg_"
 // Dynamic reports whether the client registered itself (RFC 7591), and so has no developer behind it.
 func (c *Client) Dynamic() bool { return c.registrationDigest != nil }
 
+// Anonymous reports whether anyone at all could act as the client, or get one like it. What it can make us write must be limited.
+func (c *Client) Anonymous() bool { return c.Registration().Public() || c.Dynamic() }
+
 // IssueRegistrationToken makes a client dynamic, and returns the token that it is managed with (RFC 7592).
 func (r *Registry) IssueRegistrationToken(ctx context.Context, tx *database.Tx, clientID string) (string, error) {
 	text := registrationPrefix + keyring.NewSecret()

@@ -18,7 +18,7 @@ type ProtocolChange struct {
 	DeviceFlow, RequirePAR, RequireDPoP *bool
 	Keys, KeysURL, LogoutURL            *string
 	GrantTypes                          *[]string
-	AuthMethod                          *string
+	AuthMethod, Scope                   *string
 }
 
 // apply reads the stored settings again, since the caller's copy is from before it held the client.
@@ -26,6 +26,7 @@ func (c ProtocolChange) apply(ctx context.Context, tx *database.Tx, client *Clie
 	var stored []byte
 	var p config.Protocol
 	err := cmp.Or(
+		input.Clean(c.Scope, "scope", input.Description),
 		input.Clean(c.Keys, "jwks", unlessEmpty(config.CleanKeySet)),
 		input.Clean(c.KeysURL, "jwks_uri", unlessEmpty(cleanEndpoint)),
 		input.Clean(c.LogoutURL, "backchannel_logout_uri", unlessEmpty(cleanEndpoint)),
@@ -39,7 +40,7 @@ func (c ProtocolChange) apply(ctx context.Context, tx *database.Tx, client *Clie
 	}
 	p.DeviceFlow, p.RequirePAR, p.RequireDPoP = *cmp.Or(c.DeviceFlow, &p.DeviceFlow), *cmp.Or(c.RequirePAR, &p.RequirePAR), *cmp.Or(c.RequireDPoP, &p.RequireDPoP)
 	p.Keys, p.KeysURL, p.GrantTypes = *cmp.Or(c.Keys, &p.Keys), *cmp.Or(c.KeysURL, &p.KeysURL), *cmp.Or(c.GrantTypes, &p.GrantTypes)
-	p.AuthMethod = *cmp.Or(c.AuthMethod, &p.AuthMethod)
+	p.AuthMethod, p.Scope = *cmp.Or(c.AuthMethod, &p.AuthMethod), *cmp.Or(c.Scope, &p.Scope)
 	switch {
 	case p.Keys != "" && p.KeysURL != "":
 		return refusal.New(refusal.InvalidRequest, "A client has jwks or jwks_uri, and not both.")

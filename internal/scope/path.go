@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/url"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -21,20 +22,27 @@ func CutPath(name string) (base, at string, found bool) {
 	return name, "", false
 }
 
-// CleanPath drops a final slash. It refuses what a storage system, having decoded it, could take for a path somewhere else.
+var percentEncoded = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
+
+// CleanPath gives a path its normal form (RFC 3986 §6.2.2). A final slash stays: it means a directory.
+// It refuses what a storage system, having decoded it, could take for a path somewhere else.
 func CleanPath(text string) (string, error) {
-	if text != "/" {
-		text = strings.TrimSuffix(text, "/")
-	}
 	decoded, err := url.PathUnescape(text)
 	switch {
 	case ValidName(text) != nil || err != nil:
 		return "", errors.New("a path must be percent-encoded, with no bare space, comma, star or bracket")
-	case !path.IsAbs(text) || path.Clean(decoded) != decoded || strings.Count(decoded, "/") != strings.Count(text, "/") ||
+	case !path.IsAbs(text) || !slices.Contains([]string{decoded, strings.TrimSuffix(decoded, "/")}, path.Clean(decoded)) || strings.Contains(decoded, "//") ||
+		strings.Count(decoded, "/") != strings.Count(text, "/") ||
 		strings.ContainsAny(decoded, `%\`) || strings.ContainsFunc(decoded, unicode.IsControl):
 		return "", errors.New("a path must start with a slash, and have no dot, empty or twice-encoded part")
 	}
-	return text, nil
+	return percentEncoded.ReplaceAllStringFunc(text, func(encoded string) string {
+		plain, _ := url.PathUnescape(encoded) // The pattern is what it takes.
+		if url.QueryEscape(plain) == plain {
+			return plain
+		}
+		return strings.ToUpper(encoded)
+	}), nil
 }
 
 // PathsOf returns the paths that a list of names gives to one base. With none, that is everything.
@@ -74,6 +82,6 @@ func CommonPaths(a, b []string) []string {
 func covers(paths []string, at string) bool {
 	return slices.ContainsFunc(paths, func(above string) bool {
 		rest, below := strings.CutPrefix(at, above)
-		return below && (above == "/" || rest == "" || rest[0] == '/')
+		return below && (strings.HasSuffix(above, "/") || rest == "" || rest[0] == '/')
 	})
 }

@@ -125,7 +125,7 @@ func Open(ctx context.Context, c *config.Config, options Options) (*Site, error)
 		Directory: s.Directory, Registry: s.Registry, Consents: s.Consents, Sessions: s.Sessions, Policies: s.Policies, Entitlements: s.Entitlements,
 	})
 	caller := reach.New(c.PrivateAddresses)
-	s.Possession = possession.NewChecker(c.Issuer, db, keys, caller)
+	s.Possession = possession.NewChecker(c.Issuer, db, keys, s.Limiter, caller)
 	s.Backchannel = &backchannel.Notifier{Issuer: c.Issuer, DB: db, Keys: keys, Registry: s.Registry, Caller: caller, Logger: s.Logger}
 	s.SignIn = signin.New(c.Issuer, db, keys, s.Limiter, s.Tickets, s.Outbox, s.Directory, s.Federations, s.Sessions)
 	s.Authorizer = authorize.New(c.Issuer, db, keys, s.Limiter, s.Registry, s.Consents, s.Policies, s.Grants)

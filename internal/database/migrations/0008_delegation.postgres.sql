@@ -1,7 +1,7 @@
 -- The rules on PostgreSQL.
 
-CREATE TRIGGER grants_keep_limits BEFORE UPDATE OF acr, amr, paths ON grants
-    FOR EACH ROW EXECUTE FUNCTION refuse('a grant keeps its sign-in and its paths');
+CREATE TRIGGER grants_keep_limits BEFORE UPDATE OF acr, amr, details, leads ON grants
+    FOR EACH ROW EXECUTE FUNCTION refuse('a grant keeps its sign-in and its limits');
 
 CREATE FUNCTION sessions_logout() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN

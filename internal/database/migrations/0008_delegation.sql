@@ -13,8 +13,10 @@ ALTER TABLE scopes ADD COLUMN policy_ids TEXT NOT NULL DEFAULT '[]';
 -- How the sign-in at authenticated_at was made.
 ALTER TABLE grants ADD COLUMN acr TEXT NOT NULL DEFAULT '';
 ALTER TABLE grants ADD COLUMN amr TEXT NOT NULL DEFAULT '';
--- The storage paths that were asked for, beyond which no refresh goes.
-ALTER TABLE grants ADD COLUMN paths TEXT NOT NULL DEFAULT '';
+-- The storage paths and the claims that were asked for, beyond which no refresh goes.
+ALTER TABLE grants ADD COLUMN details TEXT NOT NULL DEFAULT '';
+-- Set on the one grant of a login whose refresh token does for the others too.
+ALTER TABLE grants ADD COLUMN leads BOOLEAN NOT NULL DEFAULT FALSE;
 
 CREATE TABLE pushed_requests (
     digest            BYTEA PRIMARY KEY,

@@ -1,7 +1,7 @@
 -- The rules on SQLite.
 
-CREATE TRIGGER grants_keep_limits BEFORE UPDATE OF acr, amr, paths ON grants BEGIN
-    SELECT RAISE(ABORT, 'a grant keeps its sign-in and its paths');
+CREATE TRIGGER grants_keep_limits BEFORE UPDATE OF acr, amr, details, leads ON grants BEGIN
+    SELECT RAISE(ABORT, 'a grant keeps its sign-in and its limits');
 END;
 
 CREATE TRIGGER sessions_logout_update AFTER UPDATE OF browser_id ON sessions WHEN OLD.browser_id IS NOT NULL AND OLD.subject_id IS NOT NULL BEGIN
