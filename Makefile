@@ -1,14 +1,18 @@
 # `make test` is all a fresh machine needs. To narrow a run:
 #   make test PACKAGES=./internal/oauth/... TESTFLAGS='-run Refresh'
 
+# Naming any of these makes `make bench` mean `make go-bench`.
+GO_BENCH_WANTED := $(BENCH)$(PACKAGES)$(TESTFLAGS)
+
 PACKAGES ?= ./...
 TESTFLAGS ?=
 BENCH ?= .
+BENCHFLAGS ?=
 
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 
-.PHONY: build dist test soak lint bench setup
+.PHONY: build dist test soak lint bench go-bench setup
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o lanyard ./cmd/lanyard
@@ -28,8 +32,17 @@ soak: setup
 lint: setup $(GOLANGCI_LINT)
 	GOLANGCI_LINT=$(GOLANGCI_LINT) scripts/lint $(PACKAGES)
 
+# Lanyard beside its peers, as docs/performance.md describes. BENCHFLAGS=-help lists the flags.
+ifeq ($(GO_BENCH_WANTED),)
+bench: setup build
+	@scripts/install-bench-packages
+	@go run ./test/bench $(BENCHFLAGS)
+else
+bench: go-bench
+endif
+
 # One package at a time, so that benchmarks do not compete for the processor.
-bench: setup
+go-bench: setup
 	go test -p 1 -run '^$$' -bench '$(BENCH)' -benchmem $(PACKAGES) $(TESTFLAGS)
 
 setup:
