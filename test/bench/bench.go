@@ -40,7 +40,7 @@ func (b *bench) run(ctx context.Context) error {
 func (b *bench) setUp(ctx context.Context) error {
 	b.software = []string{firstLine(b.binary, "version"), strings.Split(firstLine("wrk", "--version"), " [")[0]}
 	if b.wants(onPostgres) {
-		b.software = append(b.software, strings.TrimPrefix(firstLine(postgresProgram("postgres"), "--version"), "postgres "))
+		b.software = append(b.software, strings.Replace(firstLine(postgresProgram("postgres"), "--version"), "postgres (PostgreSQL)", "PostgreSQL", 1))
 	}
 	for _, name := range []string{onSQLite, onPostgres, onSQLite + tenfold, onPostgres + tenfold} {
 		if kind, larger := strings.CutSuffix(name, tenfold); b.wants(kind) && (b.tenfold || !larger) {
@@ -58,7 +58,9 @@ func (b *bench) setUp(ctx context.Context) error {
 		log.Printf("starting %s", name)
 		t := &target{name: name}
 		if err := b.startPeer(ctx, t); err != nil {
-			t.stop()
+			if t.stop(); ctx.Err() != nil {
+				return ctx.Err()
+			}
 			b.notes = append(b.notes, fmt.Sprintf("%s would not run, and is left out: %v", titles[name], err))
 			log.Print(b.notes[len(b.notes)-1])
 			continue

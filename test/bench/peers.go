@@ -40,6 +40,7 @@ func (b *bench) startPeer(ctx context.Context, t *target) (err error) {
 		return err
 	}
 
+	warmAt := time.Now().Add(warmUp)
 	issue := post(portalID, path, "grant_type", "client_credentials").wanting(hasToken)
 	replies, err := sendAll(ctx, t.address, slices.Repeat([]call{issue}, b.population.tokens))
 	if err != nil {
@@ -50,7 +51,7 @@ func (b *bench) startPeer(ctx context.Context, t *target) (err error) {
 		t.calls[introspect.calls] = append(t.calls[introspect.calls],
 			post(portalID, introspection, "token", tokenIn(reply, "access_token")).wanting(isActive, `"client_id":"`+portalID+`"`))
 	}
-	if err := errors.Join(t.check(ctx, introspect.calls), t.check(ctx, credentials.calls), b.warmPeer(ctx, t, warmUp)); err != nil {
+	if err := errors.Join(t.check(ctx, introspect.calls), t.check(ctx, credentials.calls), b.warmPeer(ctx, t, warmAt)); err != nil {
 		return err
 	}
 	defer t.wake()()
@@ -58,11 +59,11 @@ func (b *bench) startPeer(ctx context.Context, t *target) (err error) {
 }
 
 // warmPeer uses few connections, since many busy threads would starve the compiler.
-func (b *bench) warmPeer(ctx context.Context, t *target, length time.Duration) error {
-	for began := time.Now(); time.Since(began) < length; {
+func (b *bench) warmPeer(ctx context.Context, t *target, until time.Time) error {
+	for done := false; !done; done = time.Now().After(until) {
 		var rates []float64
 		for _, w := range []workload{introspect, credentials} {
-			s, err := b.wrk(ctx, t, w.calls, 2, max(time.Second, length/10))
+			s, err := b.wrk(ctx, t, w.calls, 2, 2*time.Second)
 			if err != nil {
 				return err
 			}
@@ -102,5 +103,14 @@ func (b *bench) startKeycloak(ctx context.Context, t *target) (err error) {
 		"--db-url=jdbc:postgresql://"+t.db.address+"/postgres", "--db-username=bench")
 	cmd.Env = append(os.Environ(), "JAVA_OPTS_APPEND=-XX:ActiveProcessorCount=1")
 	t.server, err = start(ctx, cmd, filepath.Join(t.dir, "keycloak.log"), syscall.SIGTERM, answers(ctx, t.address, "/realms/bench"))
-	return err
+	if err != nil {
+		return err
+	}
+	// The script only waits for Java, which is what must be pinned, put to rest and weighed.
+	java := t.server.children()
+	if len(java) != 1 {
+		return fmt.Errorf("kc.sh has %d children, where Java alone was expected", len(java))
+	}
+	t.server.pid = sumOf(java[0], 0)
+	return nil
 }

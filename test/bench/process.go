@@ -56,7 +56,7 @@ func start(ctx context.Context, cmd *exec.Cmd, logFile string, quit syscall.Sign
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
 	// Ctrl-C then reaches only the benchmark, which stops each server before its database.
-	cmd.SysProcAttr.Setpgid, cmd.SysProcAttr.Pdeathsig = true, syscall.SIGKILL
+	cmd.SysProcAttr.Setpgid, cmd.SysProcAttr.Pdeathsig = true, quit
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
