@@ -12,6 +12,9 @@ import (
 	"time"
 )
 
+// fewRounds is for the workloads that are slow to measure, and have no target.
+const fewRounds = 3
+
 // bench is one run.
 type bench struct {
 	options
@@ -104,7 +107,7 @@ func (b *bench) measureStarts(ctx context.Context) error {
 		return nil
 	}
 	b.starts = map[string][]time.Duration{}
-	return b.inRounds(ctx, []workload{cold})
+	return b.inRounds(ctx, min(b.rounds, fewRounds), []workload{cold})
 }
 
 func (b *bench) measureSteadily(ctx context.Context) error {
@@ -115,7 +118,7 @@ func (b *bench) measureSteadily(ctx context.Context) error {
 			}
 		}
 	}
-	return b.inRounds(ctx, b.chosen(steadyWorkloads...))
+	return b.inRounds(ctx, b.rounds, b.chosen(steadyWorkloads...))
 }
 
 func (b *bench) measureLogins(ctx context.Context) error {
@@ -127,16 +130,16 @@ func (b *bench) measureLogins(ctx context.Context) error {
 			}
 		}
 	}
-	return b.inRounds(ctx, chosen)
+	return b.inRounds(ctx, min(b.rounds, fewRounds), chosen)
 }
 
 // inRounds spreads each workload's measurements over the whole run, so that a slow minute spoils few of them.
-func (b *bench) inRounds(ctx context.Context, workloads []workload) error {
+func (b *bench) inRounds(ctx context.Context, rounds int, workloads []workload) error {
 	if len(workloads) == 0 {
 		return nil
 	}
-	for round := range b.rounds {
-		log.Printf("round %d of %d, from %s", round+1, b.rounds, workloads[0].name)
+	for round := range rounds {
+		log.Printf("round %d of %d, from %s", round+1, rounds, workloads[0].name)
 		for _, w := range workloads {
 			if err := b.takeTurns(ctx, w, round%2 == 1); err != nil {
 				return err

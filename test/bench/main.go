@@ -99,7 +99,7 @@ func readFlags(args []string) (o options, err error) {
 	flags.IntVar(&o.connections, "connections", 32, "connections to each server")
 	flags.IntVar(&o.rounds, "rounds", 5, "how many times each thing is measured")
 	flags.DurationVar(&o.duration, "duration", time.Second, "the length of one measurement, in whole seconds")
-	flags.DurationVar(&o.warmUp, "warm-up", 70*time.Second, "the least that Keycloak is under load before it is measured; oidc-provider gets a tenth of it")
+	flags.DurationVar(&o.warmUp, "warm-up", 60*time.Second, "the least that Keycloak is under load before it is measured; oidc-provider gets a quarter of it")
 	flags.DurationVar(&o.profile, "profile", 0, "after the rounds, record Lanyard with perf for this long under each workload")
 	flags.IntVar(&o.serverCore, "server-core", 0, "the core of every server and database")
 	flags.IntVar(&o.loadCore, "load-core", runtime.NumCPU()-1, "the core of the load")

@@ -30,7 +30,7 @@ func (b *bench) startPeer(ctx context.Context, t *target) (err error) {
 	if t.address, err = freeAddress(); err != nil {
 		return err
 	}
-	launch, path, warmUp := b.startProvider, "/token", b.warmUp/10
+	launch, path, warmUp := b.startProvider, "/token", b.warmUp/4
 	introspection := path + "/introspection"
 	if t.name == keycloak {
 		launch, path, warmUp = b.startKeycloak, "/realms/bench/protocol/openid-connect/token", b.warmUp

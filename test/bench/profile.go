@@ -76,7 +76,7 @@ func (b *bench) recordProfile(ctx context.Context, t *target, w workload) error 
 		}
 		fmt.Fprintln(&text, "# perf report", strings.Join(view, " "))
 		for line := range strings.Lines(printed) {
-			fmt.Fprintln(&text, strings.Join(strings.Fields(line), " "))
+			fmt.Fprintln(&text, strings.TrimRight(strings.Join(strings.Fields(line), " "), " -"))
 		}
 	}
 	log.Printf("profile: %s.txt", name)
