@@ -76,9 +76,9 @@ func (b *bench) wrk(ctx context.Context, t *target, list string, connections int
 func readResult(printed string) (s sample, err error) {
 	_, result, _ := strings.Cut(printed, "result: ")
 	figures, example, _ := strings.Cut(result, "\n")
-	var micros, p50, p99 time.Duration
+	var elapsed, p50, p99 int64
 	var failed, wrong int
-	if _, err := fmt.Sscan(figures, &s.requests, &micros, &p50, &p99, &failed, &wrong); err != nil {
+	if _, err := fmt.Sscan(figures, &s.requests, &elapsed, &p50, &p99, &failed, &wrong); err != nil {
 		return s, fmt.Errorf("wrk gave no result: %s", printed)
 	}
 	switch {
@@ -89,7 +89,8 @@ func readResult(printed string) (s sample, err error) {
 	case s.requests == 0:
 		return s, errors.New("no request was answered")
 	}
-	s.elapsed, s.p50, s.p99 = micros*time.Microsecond, p50*time.Microsecond, p99*time.Microsecond
+	micros := func(n int64) time.Duration { return time.Duration(n) * time.Microsecond }
+	s.elapsed, s.p50, s.p99 = micros(elapsed), micros(p50), micros(p99)
 	s.rate = float64(s.requests) / s.elapsed.Seconds()
 	return s, nil
 }
