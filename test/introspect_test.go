@@ -163,7 +163,7 @@ func TestScriptsOnOtherSitesMayCallTheAPIButNotThePages(t *testing.T) {
 			equal(t, method+" "+path, reply.Header.Get("Access-Control-Allow-Origin"), want)
 			if method == http.MethodOptions && want != "" {
 				equal(t, "preflight of "+path, []any{reply.Status, reply.Header.Get("Access-Control-Allow-Headers")},
-					[]any{204, "Authorization, Content-Type, X-Globus-Client-Info"})
+					[]any{204, "Authorization, Content-Type, DPoP, X-Globus-Client-Info"})
 			}
 		}
 	}

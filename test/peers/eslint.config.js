@@ -5,6 +5,6 @@ import globals from 'globals';
 export default [
   js.configs.recommended,
   { rules: { eqeqeq: 'error', 'no-eval': 'error', 'no-var': 'error', 'prefer-const': 'error' } },
-  { files: ['test/peers/**'], languageOptions: { globals: globals.node } },
+  { files: ['test/peers/**', 'test/bench/**'], languageOptions: { globals: globals.node } },
   { files: ['internal/web/static/**'], languageOptions: { globals: globals.browser } },
 ];
