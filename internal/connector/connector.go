@@ -56,7 +56,13 @@ type Request struct {
 	AnyAge bool
 	// SelectAccount asks the provider to let the person choose who they are.
 	SelectAccount bool
+	// WantsMFA asks for MFAProfile where the provider will sign the person in even
+	// without. NeedsMFA asks for it even if the provider will then refuse.
+	WantsMFA, NeedsMFA bool
 }
+
+// MFAProfile is the authentication context of the REFEDS MFA Profile.
+const MFAProfile = "https://refeds.org/profile/mfa"
 
 // Subject is a provider's stable, exact identifier for a person. Only subjects
 // of one kind are ever compared.
@@ -84,6 +90,9 @@ type Assertion struct {
 	AuthTime time.Time
 	ACR      string
 	AMR      []string
+	// Assurance and Affiliations are eduPersonAssurance and eduPersonScopedAffiliation
+	// as they came. The broker holds an affiliation to the provider's domains.
+	Assurance, Affiliations []string
 
 	// Notes say what was passed over on the way, and why, for the log. They
 	// hold no credential, display name or contact address.

@@ -15,6 +15,7 @@ import (
 
 // Claims are what a provider says about a person. "acr" and "amr" describe
 // their sign-in; the email scope releases the email claims, and profile the rest.
+// Someone with "second_factor" signs in with REFEDS MFA when that is asked for.
 type Claims map[string]any
 
 // ProviderClient is a relying party registered at a Provider. It must use PKCE.

@@ -45,7 +45,8 @@ type SAMLUser struct {
 	// Password cannot hold a colon.
 	Password string `json:"password"`
 	// Attributes go by friendly name, such as eduPersonPrincipalName, and are sent
-	// by OID. Someone with a uid is also given an eduPersonTargetedID.
+	// by OID. Someone with a uid is also given an eduPersonTargetedID. A request
+	// for REFEDS MFA is met for someone with a secondFactor, and refused for anyone else.
 	Attributes map[string][]string `json:"attributes"`
 }
 

@@ -53,6 +53,15 @@ $metadata[$settings['entityID']] = [
         $filter = ["attributename" => "uid", "nameId" => true];
         (new \SimpleSAML\Module\core\Auth\Process\TargetedID($filter, null))->process($state);
       }'],
+    15 => ['class' => 'core:PHP', 'code' => '
+      $mfa = "https://refeds.org/profile/mfa";
+      if (in_array($mfa, $state["saml:RequestedAuthnContext"]["AuthnContextClassRef"] ?? [])) {
+        if (!isset($attributes["secondFactor"])) {
+          $refusal = new \SimpleSAML\Module\saml\Error\NoAuthnContext("urn:oasis:names:tc:SAML:2.0:status:Responder");
+          \SimpleSAML\Auth\State::throwException($state, $refusal);
+        }
+        $state["saml:AuthnContextClassRef"] = $mfa;
+      }'],
     20 => ['class' => 'core:AttributeMap', 'name2oid'],
   ],
 ] + ($options['Rollover'] ? ['new_privatekey' => 'next.key', 'new_certificate' => 'next.crt'] : []);`,

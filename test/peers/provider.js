@@ -15,6 +15,7 @@ const readJSON = (file) => JSON.parse(readFileSync(file, 'utf8'));
 const readAccounts = () => new Map(Object.entries(readJSON(accountsFile)));
 
 const settings = readJSON(settingsFile);
+const mfa = 'https://refeds.org/profile/mfa';
 const { hostname, port } = new URL(settings.issuer);
 
 // The library's own pages load a font from another host, so these replace them.
@@ -55,11 +56,11 @@ const provider = new Provider(settings.issuer, {
   clientAuthMethods: settings.authMethods,
   clientDefaults: { token_endpoint_auth_method: settings.authMethods[0] },
   claims: claimsByScope(),
-  acrValues: [...readAccounts().values()].flatMap((claims) => claims?.acr ?? []),
+  acrValues: [mfa, ...[...readAccounts().values()].flatMap((claims) => claims?.acr ?? [])],
   conformIdTokenClaims: !settings.claimsInIDToken,
   // Browsers share cookies among the ports of a host.
   cookies: { keys: [randomUUID()], names: { session: `provider_session_${port}` } },
-  features: { devInteractions: { enabled: false }, rpInitiatedLogout: { enabled: false } },
+  features: { claimsParameter: { enabled: true }, devInteractions: { enabled: false }, rpInitiatedLogout: { enabled: false } },
   jwks: { keys: [newSigningKey()] },
   pkce: { required: () => true },
   ttl: { AccessToken: 3600, AuthorizationCode: 600, Grant: 3600, IdToken: 3600, Interaction: 3600, Session: 3600 },
@@ -100,8 +101,14 @@ async function interact(request, response) {
   if (!accounts.has(accountId)) {
     throw new Error(`no account named ${accountId}`);
   }
+  const { acr: usual, amr, second_factor: hasSecondFactor } = accounts.get(accountId) ?? {};
+  const demanded = JSON.parse(interaction.params.claims ?? '{}').id_token?.acr?.values?.includes(mfa);
+  const acr = hasSecondFactor && (demanded || interaction.params.acr_values === mfa) ? mfa : usual;
+  if (demanded && acr !== mfa) {
+    await provider.interactionFinished(request, response, { error: 'unmet_authentication_requirements' });
+    return;
+  }
   await endSessionOfAnother(interaction, accountId);
-  const { acr, amr } = accounts.get(accountId) ?? {};
   await provider.interactionFinished(request, response, { login: { accountId, acr, amr }, consent: {} });
 }
 

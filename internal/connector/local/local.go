@@ -3,6 +3,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/mail"
@@ -18,7 +19,10 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 )
 
-const maxFieldLength = 200
+const (
+	maxFieldLength = 200
+	subjectKind    = "local"
+)
 
 // ErrTaken is a username that someone has, or has had.
 var ErrTaken = refusal.New(refusal.InvalidRequest, "That username is taken. Choose another.")
@@ -92,14 +96,18 @@ func (c *Connector) Verify(ctx context.Context, username, password string) (conn
 func (c *Connector) SignUp(ctx context.Context, username, password string, profile Profile,
 	admit func(*database.Tx) error,
 ) (connector.Assertion, error) {
-	if err := checkSignUp(username, password, profile); err != nil {
+	if err := cmp.Or(CheckSignUp(username, profile), checkNewPassword(password, username)); err != nil {
 		return connector.Assertion{}, err
 	}
-	id := uuid.NewString()
 	hash, err := hashPassword(ctx, password)
 	if err != nil {
 		return connector.Assertion{}, err
 	}
+	return c.insert(ctx, username, hash, profile, admit)
+}
+
+func (c *Connector) insert(ctx context.Context, username, hash string, profile Profile, admit func(*database.Tx) error) (connector.Assertion, error) {
+	id := uuid.NewString()
 	sealed, err := c.keys.Seal(profilePlace(id), profile)
 	if err != nil {
 		return connector.Assertion{}, err
@@ -138,7 +146,8 @@ func (c *Connector) SetPassword(ctx context.Context, username, password string, 
 	})
 }
 
-func checkSignUp(username, password string, profile Profile) error {
+// CheckSignUp refuses a username or a profile that no account can have.
+func CheckSignUp(username string, profile Profile) error {
 	if !usernamePattern.MatchString(username) {
 		return refusal.New(refusal.InvalidRequest,
 			"A username starts with a letter or digit, and has up to 64 letters, digits, dots, hyphens and underscores.")
@@ -153,12 +162,12 @@ func checkSignUp(username, password string, profile Profile) error {
 			return refusal.New(refusal.InvalidRequest, "That is not an email address. Write it as name@example.org, or leave it empty.")
 		}
 	}
-	return checkNewPassword(password, username)
+	return nil
 }
 
 func (a account) assertion() connector.Assertion {
 	return connector.Assertion{
-		Subjects: []connector.Subject{{Kind: "local", Value: a.id}}, Username: a.username,
+		Subjects: []connector.Subject{{Kind: subjectKind, Value: a.id}}, Username: a.username,
 		Name: a.profile.Name, Email: a.profile.Email, EmailVerified: a.profile.EmailVerified, Organization: a.profile.Organization,
 		AMR: []string{"pwd"},
 	}

@@ -57,7 +57,7 @@ const hashQueueTimeout = 20 * time.Second
 const (
 	argon2Prefix = "$argon2id$"
 	costFormat   = "m=%d,t=%d,p=%d"
-	// noPassword is the hash of someone who was imported without one. Nothing matches it.
+	// noPassword is the hash of someone who was imported without one, or who uses a passkey. Nothing matches it.
 	noPassword = ""
 )
 

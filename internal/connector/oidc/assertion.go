@@ -24,6 +24,8 @@ func (c *Connector) assertion(token idToken, profile claims) (connector.Assertio
 		AuthTime:      token.claims.time("auth_time"),
 		ACR:           token.claims.text("acr"),
 		AMR:           token.claims.list("amr"),
+		Assurance:     profile.list("eduperson_assurance"),
+		Affiliations:  profile.list("eduperson_scoped_affiliation"),
 	}
 	// A provider's fast clock must not keep a sign-in looking fresh.
 	if now := c.now(); assertion.AuthTime.After(now) {

@@ -32,10 +32,13 @@ func (c *Connector) Begin(ctx context.Context, request connector.Request) (locat
 	}
 
 	options := []oauth2.AuthCodeOption{gooidc.Nonce(signIn.Nonce), oauth2.S256ChallengeOption(signIn.Verifier)}
+	acrValues, essential := askForMFA(c.settings.Preset, p, request)
 	for name, value := range map[string]string{
 		"login_hint": request.LoginHint,
 		"prompt":     prompt(c.settings.Preset, p, request),
 		"max_age":    maxAge(c.settings.Preset, request),
+		"acr_values": acrValues,
+		"claims":     essential,
 	} {
 		if value != "" {
 			options = append(options, oauth2.SetAuthURLParam(name, value))

@@ -31,6 +31,7 @@ type provider struct {
 
 	answersWithIssuer bool
 	selectsAccount    bool
+	takesClaims       bool
 }
 
 func (c *Connector) discover(ctx context.Context) (*provider, error) {
@@ -67,6 +68,7 @@ func (c *Connector) discover(ctx context.Context) (*provider, error) {
 		algorithms:        algorithms,
 		answersWithIssuer: document.isTrue("authorization_response_iss_parameter_supported"),
 		selectsAccount:    slices.Contains(document.list("prompt_values_supported"), "select_account"),
+		takesClaims:       document.isTrue("claims_parameter_supported"),
 	}
 	if len(c.settings.Tenants) > 0 && !p.multiTenant() {
 		return nil, outbound.Refusal("The provider is configured with a list of tenants, but its issuer %q has no %s to apply it to.",

@@ -46,3 +46,15 @@ func maxAge(preset string, request connector.Request) string {
 	}
 	return ""
 }
+
+// askForMFA uses one of the two parameters, since the effect of both at once is
+// unspecified (OpenID Connect Core §5.5.1.1). No preset knows the profile.
+func askForMFA(preset string, p *provider, request connector.Request) (acrValues, claims string) {
+	switch {
+	case preset != "" || !request.WantsMFA && !request.NeedsMFA:
+		return "", ""
+	case request.NeedsMFA && p.takesClaims:
+		return "", `{"id_token":{"acr":{"essential":true,"values":["` + connector.MFAProfile + `"]}}}`
+	}
+	return connector.MFAProfile, ""
+}

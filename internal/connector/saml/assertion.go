@@ -28,6 +28,8 @@ func (c *webSSO) assertion(verified *crewjam.Assertion) (connector.Assertion, er
 		),
 		Email:        attributes.first(mail),
 		Organization: attributes.first(organization),
+		Assurance:    attributes.texts(assurance),
+		Affiliations: attributes.texts(scopedAffiliation),
 		Notes:        ids.notes,
 	}
 	assertion.Username, assertion.UsernameIsSubject = ids.username()

@@ -37,6 +37,9 @@ var (
 	commonName   = directoryAttribute("cn", "2.5.4.3", oldADFSClaim+"CommonName", adfsClaim+"name")
 	mail         = directoryAttribute("mail", "0.9.2342.19200300.100.1.3", adfsClaim+"emailaddress", oldADFSClaim+"EmailAddress", "email", "urn:oid:1.2.840.113549.1.9.1")
 	organization = directoryAttribute("o", "2.5.4.10", "organizationName", "schacHomeOrganization", "urn:oid:1.3.6.1.4.1.25178.1.2.9")
+
+	assurance         = directoryAttribute("eduPersonAssurance", "1.3.6.1.4.1.5923.1.1.1.11")
+	scopedAffiliation = directoryAttribute("eduPersonScopedAffiliation", "1.3.6.1.4.1.5923.1.1.1.9")
 )
 
 // released is the attributes of an assertion.

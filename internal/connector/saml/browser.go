@@ -34,6 +34,11 @@ func (c *webSSO) Begin(_ context.Context, request connector.Request) (location s
 	if request.Reauthenticate || request.MaxAge > 0 && !request.AnyAge || request.SelectAccount {
 		library.ForceAuthn = new(true)
 	}
+	// SAML cannot ask for a context that it could do without, so WantsMFA asks nothing.
+	// The answer is still held to the operator's own list, if there is one.
+	if request.NeedsMFA {
+		library.RequestedAuthnContext = &crewjam.RequestedAuthnContext{Comparison: "exact", AuthnContextClassRefs: []string{connector.MFAProfile}}
+	}
 	authnRequest, err := library.MakeAuthenticationRequest(c.idp.RedirectURL, crewjam.HTTPRedirectBinding, crewjam.HTTPPostBinding)
 	if err != nil {
 		return "", nil, err
