@@ -104,7 +104,12 @@ func (d *Directory) EnsureAccount(ctx context.Context, identityID string) (accou
 // mergeID is the account that the person was shown the identity to be in, or
 // empty. All of that account's identities move, and its consents and sessions end.
 func (d *Directory) Link(ctx context.Context, accountID, identityID, mergeID string) error {
-	return d.changeAccount(ctx, accountID, func(tx *database.Tx, account *Account) error {
+	return d.LinkAfter(ctx, accountID, identityID, mergeID, func(*database.Tx, *Account, *Account) error { return nil })
+}
+
+// LinkAfter is Link. Before a merge, first runs in the same transaction, and may refuse.
+func (d *Directory) LinkAfter(ctx context.Context, accountID, identityID, mergeID string, first func(tx *database.Tx, into, from *Account) error) error {
+	return d.ChangeAccount(ctx, accountID, func(tx *database.Tx, account *Account) error {
 		identity, err := d.openIdentity(ctx, tx, identityID)
 		if err != nil || identity.AccountID == accountID {
 			return err
@@ -116,7 +121,7 @@ func (d *Directory) Link(ctx context.Context, accountID, identityID, mergeID str
 		switch {
 		case mergeID != "":
 			event.Action, event.Detail = audit.AccountsMerged, "from account "+mergeID
-			err = d.merge(ctx, tx, account, mergeID)
+			err = d.merge(ctx, tx, account, mergeID, first)
 		case len(account.Identities) >= MaxLinked:
 			err = errOverLinked
 		default:
@@ -136,13 +141,16 @@ func (d *Directory) Link(ctx context.Context, accountID, identityID, mergeID str
 	})
 }
 
-func (d *Directory) merge(ctx context.Context, tx *database.Tx, account *Account, otherID string) error {
+func (d *Directory) merge(ctx context.Context, tx *database.Tx, account *Account, otherID string, first func(*database.Tx, *Account, *Account) error) error {
 	other, err := d.account(ctx, tx, otherID)
 	if err != nil {
 		return err
 	}
 	if len(account.Identities)+len(other.Identities) > MaxLinked {
 		return errOverLinked
+	}
+	if err := first(tx, account, other); err != nil {
+		return err
 	}
 	// The triggers end what rested on each link, and delete the emptied account.
 	return tx.Exec(ctx, `UPDATE links SET account_id = $1, linked_at = $3 WHERE account_id = $2`, account.ID, otherID, tx.Now())
@@ -187,7 +195,7 @@ func (d *Directory) SetPrivate(ctx context.Context, accountID, identityID string
 func (d *Directory) changeIdentity(ctx context.Context, accountID, identityID string, action audit.Action, detail string,
 	change func(*database.Tx, *Account) error,
 ) error {
-	return d.changeAccount(ctx, accountID, func(tx *database.Tx, account *Account) error {
+	return d.ChangeAccount(ctx, accountID, func(tx *database.Tx, account *Account) error {
 		identity := account.Identity(identityID)
 		if identity == nil {
 			return errNotYours
@@ -199,7 +207,8 @@ func (d *Directory) changeIdentity(ctx context.Context, accountID, identityID st
 	})
 }
 
-func (d *Directory) changeAccount(ctx context.Context, accountID string, change func(*database.Tx, *Account) error) error {
+// ChangeAccount runs a change during which the account keeps the identities that it is given with.
+func (d *Directory) ChangeAccount(ctx context.Context, accountID string, change func(*database.Tx, *Account) error) error {
 	return d.restructure(ctx, func(tx *database.Tx) error {
 		account, err := d.account(ctx, tx, accountID)
 		if errors.Is(err, database.ErrNotFound) {

@@ -35,7 +35,7 @@ func (d *Directory) IsLastOperator(ctx context.Context, accountID string) (bool,
 // stays, so that the id is never anyone else's. With the subjects gone, a person
 // who comes back is a newcomer.
 func (d *Directory) Erase(ctx context.Context, accountID string, first func(*database.Tx, *Account) error) error {
-	return d.changeAccount(ctx, accountID, func(tx *database.Tx, account *Account) error {
+	return d.ChangeAccount(ctx, accountID, func(tx *database.Tx, account *Account) error {
 		if err := first(tx, account); err != nil {
 			return err
 		}

@@ -16,3 +16,8 @@ func CountBrowsers(ctx context.Context, db *database.DB, accountID string) (n in
 func EndAll(ctx context.Context, tx *database.Tx, accountID string) error {
 	return tx.Exec(ctx, `DELETE FROM sessions WHERE account_id = $1`, accountID)
 }
+
+// EndBrowsers signs out every browser of an account but the one with keepID, which may be empty. Apps keep their tokens.
+func EndBrowsers(ctx context.Context, tx *database.Tx, accountID, keepID string) error {
+	return tx.Exec(ctx, `DELETE FROM sessions WHERE account_id = $1 AND client_id IS NULL AND id <> $2`, accountID, keepID)
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
+	"github.com/lanyard-auth/lanyard/internal/refusal"
 )
 
 const (
@@ -28,12 +29,19 @@ type Browser struct {
 	ExpiresAt time.Time
 	// Authentications is never empty.
 	Authentications Authentications
+	// HasFactor is set if the account has a second factor of its own.
+	HasFactor bool
 
 	seenAt time.Time
 }
 
 // AuthenticatedAt is the time of the latest sign-in.
 func (b *Browser) AuthenticatedAt() time.Time { return b.Authentications[0].At }
+
+// FactorAt is when the browser last showed one of the account's own second factors, or zero.
+func (b *Browser) FactorAt() time.Time {
+	return slices.MaxFunc(b.Authentications, func(x, y Authentication) int { return x.FactorAt.Compare(y.FactorAt) }).FactorAt
+}
 
 // IsRecent reports whether a sign-in at that time is fresh enough to change links with.
 func (s *Store) IsRecent(at time.Time) bool { return s.db.Now().Sub(at) <= Recent }
@@ -54,16 +62,16 @@ func (s *Store) find(ctx context.Context, from database.Reader, cookie string) (
 	var b Browser
 	now := s.db.Now()
 	err := from.Get(ctx, `
-		SELECT id, account_id, expires_at, seen_at FROM sessions
+		SELECT id, account_id, expires_at, seen_at, EXISTS (SELECT 1 FROM second_factors WHERE account_id = sessions.account_id) FROM sessions
 		WHERE (cookie_digest = $1 OR previous_cookie_digest = $1 AND rotated_at > $2) AND expires_at > $3`,
-		s.digest(cookie), now.Add(-cookieOverlap), now).Scan(&b.ID, &b.AccountID, &b.ExpiresAt, &b.seenAt)
+		s.digest(cookie), now.Add(-cookieOverlap), now).Scan(&b.ID, &b.AccountID, &b.ExpiresAt, &b.seenAt, &b.HasFactor)
 	if errors.Is(err, database.ErrNotFound) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	if b.Authentications, err = loadAuthentications(ctx, from, b.ID); len(b.Authentications) == 0 {
+	if b.Authentications, err = s.loadAuthentications(ctx, from, b.ID); len(b.Authentications) == 0 {
 		return nil, err
 	}
 	return &b, nil
@@ -97,7 +105,24 @@ func (s *Store) SignIn(ctx context.Context, cookie, accountID string, signIns ..
 				return err
 			}
 		}
-		return storeAuthentications(ctx, tx, id, accountID, signIns)
+		return s.storeAuthentications(ctx, tx, id, accountID, signIns)
+	})
+}
+
+// Strengthen replaces sign-ins that a browser has with what a second factor has
+// made of them, and returns its new cookie. Unlike SignIn, it never opens a session.
+func (s *Store) Strengthen(ctx context.Context, cookie string, browser *Browser, signIns ...Authentication) (string, error) {
+	next := keyring.NewSecret()
+	return next, s.db.Write(ctx, func(tx *database.Tx) error {
+		found, err := tx.Count(ctx, `UPDATE sessions SET cookie_digest = $2, previous_cookie_digest = $3, rotated_at = $4 WHERE id = $1`,
+			browser.ID, s.digest(next), s.digest(cookie), tx.Now())
+		if err != nil {
+			return err
+		}
+		if found == 0 {
+			return refusal.New(refusal.Forbidden, "This browser has just been signed out. Sign in again.")
+		}
+		return s.storeAuthentications(ctx, tx, browser.ID, browser.AccountID, signIns)
 	})
 }
 
@@ -115,7 +140,7 @@ func (s *Store) Without(ctx context.Context, browser *Browser, identityID string
 		if err != nil {
 			return err
 		}
-		return storeAuthentications(ctx, tx, id, browser.AccountID, others)
+		return s.storeAuthentications(ctx, tx, id, browser.AccountID, others)
 	})
 }
 

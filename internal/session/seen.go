@@ -41,7 +41,7 @@ func (s *Store) Browsers(ctx context.Context, accountID string, most int) ([]See
 	}, `SELECT id, software, address, created_at, coalesce(seen_at, created_at) AS seen FROM sessions
 		WHERE account_id = $1 AND client_id IS NULL AND expires_at > $2 ORDER BY seen DESC, id LIMIT $3`, accountID, s.db.Now(), most)
 	for i := 0; err == nil && i < len(all); i++ {
-		all[i].Authentications, err = loadAuthentications(ctx, s.db, all[i].ID)
+		all[i].Authentications, err = s.loadAuthentications(ctx, s.db, all[i].ID)
 	}
 	return all, err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
+	"github.com/lanyard-auth/lanyard/internal/connector"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
 )
@@ -25,10 +26,12 @@ type Authentication struct {
 	// Assurance and Affiliations are the REFEDS assurance values and the scoped affiliations that the provider gave.
 	Assurance    []string `json:"assurance,omitempty"`
 	Affiliations []string `json:"affiliations,omitempty"`
+	// FactorAt is when one of the account's own second factors was shown with it, if one was.
+	FactorAt time.Time `json:"factor_at,omitzero"`
 }
 
 // MFAProfile is the acr of a sign-in with more than one factor.
-const MFAProfile = "https://refeds.org/profile/mfa"
+const MFAProfile = connector.MFAProfile
 
 // MultiFactor reports whether the provider vouched for a second factor, or one of the account's own was used.
 func (a Authentication) MultiFactor() bool { return a.ACR == MFAProfile }
@@ -51,6 +54,14 @@ func (all Authentications) Has(identityID string) bool {
 	return slices.ContainsFunc(all, func(one Authentication) bool { return one.IdentityID == identityID })
 }
 
+// Of returns the identity's sign-in, if it is among them.
+func (all Authentications) Of(identityID string) (Authentication, bool) {
+	if at := slices.Index(all.IdentityIDs(), identityID); at >= 0 {
+		return all[at], true
+	}
+	return Authentication{}, false
+}
+
 // Store keeps sessions.
 type Store struct {
 	db       *database.DB
@@ -64,7 +75,7 @@ type Store struct {
 func NewStore(db *database.DB, keys *keyring.Keyring, lifetime time.Duration) *Store {
 	s := &Store{db: db, keys: keys, lifetime: lifetime}
 	s.authentications = database.NewCache(db, "session", 20_000, func(ctx context.Context, id string) (Authentications, error) {
-		return loadAuthentications(ctx, db, id)
+		return s.loadAuthentications(ctx, db, id)
 	})
 	return s
 }
@@ -88,7 +99,7 @@ func (s *Store) Share(ctx context.Context, tx *database.Tx, browser *Browser, cl
 	if err != nil {
 		return "", err
 	}
-	return id, storeAuthentications(ctx, tx, id, browser.AccountID, browser.Authentications)
+	return id, s.storeAuthentications(ctx, tx, id, browser.AccountID, browser.Authentications)
 }
 
 // OpenForClient makes the session of a sign-in that reached a client with no browser between them.
@@ -102,7 +113,7 @@ func (s *Store) OpenForClient(ctx context.Context, tx *database.Tx, accountID, c
 	if err != nil {
 		return "", err
 	}
-	return id, storeAuthentications(ctx, tx, id, accountID, Authentications{signIn})
+	return id, s.storeAuthentications(ctx, tx, id, accountID, Authentications{signIn})
 }
 
 // Authentications returns the sign-ins of a session that Share made.
@@ -118,26 +129,50 @@ func (s *Store) Purge(ctx context.Context) error {
 		AND NOT EXISTS (SELECT 1 FROM codes WHERE session_id = sessions.id)`, s.db.Now())
 }
 
-func loadAuthentications(ctx context.Context, from database.Reader, sessionID string) (Authentications, error) {
+// attributes are the part of a sign-in that is stored encrypted.
+type attributes struct {
+	Assurance    []string `json:"assurance,omitempty"`
+	Affiliations []string `json:"affiliations,omitempty"`
+}
+
+func attributesPlace(sessionID, identityID string) string {
+	return "authentications/" + sessionID + "/" + identityID
+}
+
+func (s *Store) loadAuthentications(ctx context.Context, from database.Reader, sessionID string) (Authentications, error) {
 	return database.All(ctx, from, func(row database.Row) (a Authentication, err error) {
 		var methods string
-		err = row.Scan(&a.IdentityID, &a.ProviderID, &a.At, &a.ACR, &methods)
+		var sealed []byte
+		if err := row.Scan(&a.IdentityID, &a.ProviderID, &a.At, &a.ACR, &methods, &a.FactorAt, &sealed); err != nil {
+			return a, err
+		}
 		if methods != "" {
 			a.AMR = strings.Fields(methods)
 		}
+		var said attributes
+		err = s.keys.Unseal(attributesPlace(sessionID, a.IdentityID), sealed, &said)
+		a.Assurance, a.Affiliations = said.Assurance, said.Affiliations
 		return a, err
-	}, `SELECT identity_id, provider_id, authenticated_at, acr, amr FROM authentications
+	}, `SELECT identity_id, provider_id, authenticated_at, acr, amr, factor_at, sealed_attributes FROM authentications
 		WHERE session_id = $1 ORDER BY authenticated_at DESC, identity_id`, sessionID)
 }
 
-func storeAuthentications(ctx context.Context, tx *database.Tx, sessionID, accountID string, all Authentications) error {
+func (s *Store) storeAuthentications(ctx context.Context, tx *database.Tx, sessionID, accountID string, all Authentications) (err error) {
 	for _, a := range all {
-		err := tx.Exec(ctx, `
-			INSERT INTO authentications AS a (session_id, identity_id, account_id, provider_id, authenticated_at, acr, amr)
-			VALUES ($1, $2, $3, $4, $5, $6, $7)
-			ON CONFLICT (session_id, identity_id) DO UPDATE SET provider_id = $4, authenticated_at = $5, acr = $6, amr = $7
-				WHERE a.authenticated_at <> $5 OR a.acr <> $6 OR a.amr <> $7`,
-			sessionID, a.IdentityID, accountID, a.ProviderID, a.At, a.ACR, strings.Join(a.AMR, " "))
+		var sealed []byte
+		if len(a.Assurance)+len(a.Affiliations) > 0 {
+			if sealed, err = s.keys.Seal(attributesPlace(sessionID, a.IdentityID), attributes{a.Assurance, a.Affiliations}); err != nil {
+				return err
+			}
+		}
+		err = tx.Exec(ctx, `
+			INSERT INTO authentications AS a (session_id, identity_id, account_id, provider_id, authenticated_at, acr, amr, factor_at, sealed_attributes)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+			ON CONFLICT (session_id, identity_id) DO UPDATE SET
+				provider_id = $4, authenticated_at = $5, acr = $6, amr = $7, factor_at = $8, sealed_attributes = $9
+			WHERE a.authenticated_at <> $5 OR a.acr <> $6 OR a.amr <> $7
+				OR a.factor_at IS DISTINCT FROM excluded.factor_at OR a.sealed_attributes IS DISTINCT FROM excluded.sealed_attributes`,
+			sessionID, a.IdentityID, accountID, a.ProviderID, a.At, a.ACR, strings.Join(a.AMR, " "), a.FactorAt, sealed)
 		if err != nil {
 			return err
 		}

@@ -140,6 +140,10 @@ func (s *Service) FinishVisit(ctx context.Context, flow *Flow, slug string, answ
 		err = refusal.New(refusal.ProviderFailed,
 			"This step needs a new sign-in, but %s answered from an earlier one. Sign out there, and try again.", visit.provider.Name)
 	}
+	// A provider may pass over what it was asked, and anyone can edit the request on its way there.
+	if err == nil && visit.StepUp != nil && back.Assertion.ACR != connector.MFAProfile {
+		err = refusal.New(refusal.ProviderFailed, "%s signed you in, but did not confirm a second factor (REFEDS MFA).", visit.provider.Name)
+	}
 	return back, s.noteFailure(ctx, visit.provider, "", "the provider refused, or its answer was not accepted", explain(visit.provider, err))
 }
 

@@ -2,8 +2,11 @@ package signin
 
 import (
 	"context"
+	"slices"
 
 	"github.com/lanyard-auth/lanyard/internal/connector"
+	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/session"
@@ -43,22 +46,36 @@ type Browser struct {
 	Session *session.Browser
 }
 
-// Arrive acts on a provider's word. Afterwards either the browser is signed
-// in, or the flow has a Newcomer or a Merge for the person to decide about.
+// Arrive acts on a provider's word. Afterwards either the browser is signed in, or the
+// flow has a sign-in Held for a second factor, or a Newcomer or a Merge for the person to decide about.
 func (s *Service) Arrive(ctx context.Context, flow *Flow, browser *Browser, intent Intent, provider *identity.Provider, assertion connector.Assertion) error {
 	who, err := s.recognize(ctx, provider, assertion)
 	if err != nil {
 		return err
 	}
-	signIn := s.authentication(who, provider, assertion)
+	return s.admit(ctx, flow, browser, intent, provider, who, s.authentication(ctx, who, provider, assertion))
+}
+
+// admit is the only way from a sign-in to an account that exists, so none gets past its second factor.
+func (s *Service) admit(ctx context.Context, flow *Flow, browser *Browser, intent Intent, provider *identity.Provider, who *identity.Identity,
+	signIn session.Authentication,
+) error {
+	flow.Held = nil
+	switch {
+	case intent == Link && !s.CanLink(browser.Session):
+		return errNotRecent
+	case intent.Confirms() && (browser.Session == nil || browser.Session.AccountID != who.AccountID):
+		return refusal.New(refusal.InvalidRequest,
+			"%s is not an identity of the account that is signed in. Confirm with one that is already linked.", who.Username)
+	}
+	if held, err := s.hold(ctx, flow, browser, intent, who.AccountID, signIn); held || err != nil {
+		return err
+	}
 	switch {
 	case intent == Link:
 		return s.link(ctx, flow, browser, who, signIn)
 	case intent == Join:
 		return s.join(ctx, flow, browser, who, signIn)
-	case intent.Confirms() && (browser.Session == nil || browser.Session.AccountID != who.AccountID):
-		return refusal.New(refusal.InvalidRequest,
-			"%s is not an identity of the account that is signed in. Confirm with one that is already linked.", who.Username)
 	case who.AccountID != "":
 		return s.enter(ctx, flow, browser, who.AccountID, signIn)
 	}
@@ -69,11 +86,15 @@ func (s *Service) Arrive(ctx context.Context, flow *Flow, browser *Browser, inte
 	return s.Save(ctx, flow)
 }
 
-func (s *Service) authentication(who *identity.Identity, provider *identity.Provider, assertion connector.Assertion) session.Authentication {
+func (s *Service) authentication(ctx context.Context, who *identity.Identity, provider *identity.Provider, assertion connector.Assertion) session.Authentication {
 	signIn := session.Authentication{IdentityID: who.ID, ProviderID: provider.ID, At: s.db.Now(), ACR: assertion.ACR, AMR: assertion.AMR}
 	if !assertion.AuthTime.IsZero() && assertion.AuthTime.Before(signIn.At) {
 		signIn.At = assertion.AuthTime
 	}
+	if signIn.MultiFactor() && !slices.Contains(signIn.AMR, "mfa") {
+		signIn.AMR = slices.Concat(signIn.AMR, []string{"mfa"})
+	}
+	signIn.Assurance, signIn.Affiliations = believed(ctx, provider, assertion)
 	return signIn
 }
 
@@ -83,15 +104,22 @@ func (s *Service) CreateAccount(ctx context.Context, flow *Flow, browser *Browse
 	if err != nil {
 		return err
 	}
+	// While the page stood open, the newcomer may have got an account, and a factor, elsewhere.
+	if held, err := s.hold(ctx, flow, browser, Enter, accountID, *flow.Newcomer); held || err != nil {
+		return err
+	}
 	return s.enter(ctx, flow, browser, accountID, *flow.Newcomer)
 }
 
 func (s *Service) link(ctx context.Context, flow *Flow, browser *Browser, who *identity.Identity, signIn session.Authentication) error {
-	if !s.CanLink(browser.Session) || !s.sessions.IsRecent(signIn.At) {
+	if !s.sessions.IsRecent(signIn.At) {
 		return errNotRecent
 	}
 	accountID := browser.Session.AccountID
 	if who.AccountID != "" && who.AccountID != accountID {
+		if err := s.checkMerge(ctx, browser.Session, who.AccountID, signIn); err != nil {
+			return err
+		}
 		flow.Newcomer, flow.Merge = nil, &Merge{IntoID: accountID, FromID: who.AccountID, SignIn: signIn}
 		return s.Save(ctx, flow)
 	}
@@ -101,9 +129,23 @@ func (s *Service) link(ctx context.Context, flow *Flow, browser *Browser, who *i
 	return s.enter(ctx, flow, browser, accountID, signIn)
 }
 
-// CanLink reports whether a browser has signed in recently enough to change its account's links.
+// checkMerge spares the person confirming a merge that would be refused.
+func (s *Service) checkMerge(ctx context.Context, browser *session.Browser, fromID string, signIn session.Authentication) error {
+	into, err := s.directory.Account(ctx, browser.AccountID)
+	if err != nil {
+		return err
+	}
+	from, err := s.directory.Account(ctx, fromID)
+	if err != nil {
+		return err
+	}
+	return s.factors.CheckMerge(ctx, s.db, factor.Merging{Into: into, From: from, Browser: browser, SignIn: signIn})
+}
+
+// CanLink reports whether a browser has signed in recently enough to change its account's
+// links or factors. If the account has a factor of its own, no provider's word stands in for it.
 func (s *Service) CanLink(browser *session.Browser) bool {
-	return browser != nil && s.sessions.IsRecent(browser.AuthenticatedAt())
+	return browser != nil && s.sessions.IsRecent(browser.AuthenticatedAt()) && (!browser.HasFactor || s.sessions.IsRecent(browser.FactorAt()))
 }
 
 // CanJoin reports whether the flow's newcomer signed in recently enough to be linked.
@@ -117,7 +159,10 @@ func (s *Service) ConfirmMerge(ctx context.Context, flow *Flow, browser *Browser
 	if !s.CanLink(browser.Session) || browser.Session.AccountID != merge.IntoID || !s.sessions.IsRecent(merge.SignIn.At) {
 		return errNotRecent
 	}
-	if err := s.directory.Link(ctx, merge.IntoID, merge.SignIn.IdentityID, merge.FromID); err != nil {
+	err := s.directory.LinkAfter(ctx, merge.IntoID, merge.SignIn.IdentityID, merge.FromID, func(tx *database.Tx, into, from *identity.Account) error {
+		return s.factors.Merge(ctx, tx, factor.Merging{Into: into, From: from, Browser: browser.Session, SignIn: merge.SignIn})
+	})
+	if err != nil {
 		return err
 	}
 	return s.enter(ctx, flow, browser, merge.IntoID, merge.SignIn)
@@ -147,6 +192,6 @@ func (s *Service) enter(ctx context.Context, flow *Flow, browser *Browser, accou
 		return err
 	}
 	browser.Cookie = cookie
-	flow.SignedIn, flow.Newcomer, flow.Merge = signIns[len(signIns)-1].IdentityID, nil, nil
+	flow.SignedIn, flow.Newcomer, flow.Merge, flow.Held = signIns[len(signIns)-1].IdentityID, nil, nil, nil
 	return s.Save(ctx, flow)
 }

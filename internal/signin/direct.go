@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/connector"
 	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/session"
@@ -28,6 +29,9 @@ func (s *Service) WithoutBrowser(ctx context.Context, username, password string)
 	if err == nil && who.AccountID == "" {
 		who.AccountID, err = s.directory.EnsureAccount(ctx, who.ID)
 	}
+	if err == nil {
+		err = s.refuseIfProtected(ctx, provider, who)
+	}
 	if refused := refusal.As(err); refused != nil && refused.Code != refusal.TooManyRequests && refused.Code != refusal.TemporarilyUnavailable {
 		err = &refusal.Error{Code: refusal.InvalidGrant, Description: refused.Description, Cause: refused.Cause}
 	}
@@ -35,7 +39,16 @@ func (s *Service) WithoutBrowser(ctx context.Context, username, password string)
 		return nil, signIn, err
 	}
 	account, err := s.directory.Account(ctx, who.AccountID)
-	return account, s.authentication(who, provider, assertion), err
+	return account, s.authentication(ctx, who, provider, assertion), err
+}
+
+func (s *Service) refuseIfProtected(ctx context.Context, provider *identity.Provider, who *identity.Identity) error {
+	protected, err := factor.Protects(ctx, s.db, who.AccountID)
+	if !protected {
+		return err
+	}
+	return s.noteFailure(ctx, provider, who.Username, "the password grant has no second factor", refusal.New(refusal.InvalidGrant,
+		"This account has a second factor, which the password grant cannot ask for. Use the authorization code flow."))
 }
 
 // passwordProvider repeats no part of the username, which may be a password in the wrong field.

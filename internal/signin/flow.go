@@ -37,6 +37,8 @@ type Goal struct {
 	Recent bool `json:"recent,omitempty"`
 	// Identities, if there are any, asks that it be reached with a new sign-in by one of them.
 	Identities []string `json:"identities,omitempty"`
+	// Operator, if set, is the operator's identity whose sign-in must have a second factor.
+	Operator string `json:"operator,omitempty"`
 }
 
 // Flow is one tab's way to a goal. It is in the database and named in each
@@ -54,6 +56,8 @@ type Flow struct {
 	SelectedAccount string `json:"selected_account,omitempty"`
 	// Newcomer has signed in, has no account, and has yet to create or join one.
 	Newcomer *session.Authentication `json:"newcomer,omitempty"`
+	// Held is a sign-in that counts for nothing until the account's second factor is shown.
+	Held *Held `json:"held,omitempty"`
 	// Mailed is the code that the person has been sent, and has yet to type.
 	Mailed *Mailed `json:"mailed,omitempty"`
 	// Merge is waiting for the person to confirm it.

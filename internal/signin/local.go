@@ -65,6 +65,16 @@ func (s *Service) SignUp(ctx context.Context, provider *identity.Provider, attem
 }
 
 func (s *Service) signUp(ctx context.Context, provider *identity.Provider, attempt Attempt, profile local.Profile, invitation string) (connector.Assertion, error) {
+	name := provider.TypedName(attempt.Username)
+	accounts, admit, err := s.prepareSignUp(ctx, provider, name, invitation)
+	if err != nil {
+		return connector.Assertion{}, err
+	}
+	return accounts.SignUp(ctx, name, attempt.Password, profile, admit)
+}
+
+// prepareSignUp refuses a sign-up that is not allowed. It returns the step that uses the invitation up, for the transaction that makes the account.
+func (s *Service) prepareSignUp(ctx context.Context, provider *identity.Provider, name, invitation string) (*local.Connector, func(*database.Tx) error, error) {
 	accounts, err := connectorAs[*local.Connector](ctx, s, provider)
 	if err == nil {
 		err = s.MaySignUp(ctx, provider, invitation)
@@ -72,21 +82,17 @@ func (s *Service) signUp(ctx context.Context, provider *identity.Provider, attem
 	if err == nil {
 		err = s.limiter.Spend(ctx, 1, signUpsPerNetwork.For(limit.Network(ctx)))
 	}
-	name := provider.TypedName(attempt.Username)
 	if err == nil {
 		err = s.checkNameIsFree(ctx, provider, name, invitation != "")
 	}
-	if err != nil {
-		return connector.Assertion{}, err
-	}
-	return accounts.SignUp(ctx, name, attempt.Password, profile, func(tx *database.Tx) error {
+	return accounts, func(tx *database.Tx) error {
 		if invitation != "" {
 			if err := s.tickets.Redeem(ctx, tx, ticket.Invitation(provider.ID), invitation); err != nil {
 				return err
 			}
 		}
 		return audit.Record(ctx, tx, audit.Event{Action: audit.SignedUp, Detail: name + " at " + provider.Slug})
-	})
+	}, err
 }
 
 // checkNameIsFree keeps a stranger from signing up into rights that were meant
@@ -121,7 +127,7 @@ func (s *Service) ChangePassword(ctx context.Context, browser *session.Browser, 
 	if err != nil {
 		return err
 	}
-	name, err := s.ConfirmPassword(ctx, provider, who, old)
+	name, err := s.ConfirmOwner(ctx, browser, provider, who, old)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/federation"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
@@ -37,6 +38,7 @@ type Service struct {
 	directory   *identity.Directory
 	federations *federation.Service
 	sessions    *session.Store
+	factors     *factor.Service
 
 	// connectors holds a builtConnector for each provider id, since a
 	// connector remembers what it has learnt about its provider.
@@ -45,11 +47,11 @@ type Service struct {
 
 // New returns a Service.
 func New(issuer string, db *database.DB, keys *keyring.Keyring, limiter *limit.Limiter, tickets *ticket.Office, outbox *mail.Outbox,
-	directory *identity.Directory, federations *federation.Service, sessions *session.Store,
+	directory *identity.Directory, federations *federation.Service, sessions *session.Store, factors *factor.Service,
 ) *Service {
 	return &Service{
 		issuer: issuer, db: db, keys: keys, limiter: limiter, tickets: tickets, outbox: outbox,
-		directory: directory, federations: federations, sessions: sessions,
+		directory: directory, federations: federations, sessions: sessions, factors: factors,
 	}
 }
 

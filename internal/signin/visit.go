@@ -3,6 +3,7 @@ package signin
 import (
 	"context"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/lanyard-auth/lanyard/internal/connector"
@@ -30,16 +31,37 @@ type Visit struct {
 	SelectAccount bool   `json:"-"`
 	// WantsMFA asks for a second factor, at a provider that will sign the person in even without.
 	WantsMFA bool `json:"-"`
+	// StepUp, if set, demands one, and refuses an answer without.
+	StepUp *StepUp `json:"step_up,omitempty"`
 
 	StartedAt time.Time `json:"started_at"`
 	Saved     []byte    `json:"saved"`
+}
+
+// StepUp says whose sign-in needs a second factor, and who needs it.
+type StepUp struct {
+	IdentityID string `json:"identity_id"`
+	AskedBy    string `json:"asked_by"`
+}
+
+// CanVouchForMFA reports whether a provider can be asked for the REFEDS MFA Profile. Only its answer shows whether it has it.
+func (s *Service) CanVouchForMFA(ctx context.Context, provider *identity.Provider) (bool, error) {
+	if !provider.Enabled || provider.FederationID == "" {
+		return provider.Enabled && provider.Settings.OIDC != nil && provider.Settings.OIDC.Preset == "", nil
+	}
+	federation, err := s.directory.Provider(ctx, provider.FederationID)
+	if err != nil {
+		return false, err
+	}
+	allowed := federation.Settings.SAML.AuthnContexts
+	return len(allowed) == 0 || slices.Contains(allowed, connector.MFAProfile), nil
 }
 
 // BeginVisit returns where to send the browser.
 func (s *Service) BeginVisit(ctx context.Context, flow *Flow, provider *identity.Provider, visit Visit) (string, error) {
 	request := connector.Request{
 		Callback: s.issuer + CallbackPath + provider.CallbackSlug(), State: flow.ID + "." + keyring.NewSecret(),
-		LoginHint: visit.LoginHint, SelectAccount: visit.SelectAccount,
+		LoginHint: visit.LoginHint, SelectAccount: visit.SelectAccount, WantsMFA: visit.WantsMFA, NeedsMFA: visit.StepUp != nil,
 		// Asking for some age, however long, obliges the provider to say when the
 		// person signed in. A week-old session there must not pass for recent here.
 		MaxAge: s.sessions.Lifetime(), AnyAge: !visit.Limited,
