@@ -10,27 +10,28 @@ import (
 func (a *API) registerOperator(area *edge.Area) {
 	desk := edge.Guard[*operator.Desk]{Who: "an operator, through one of the operator's own clients", Admit: a.admitOperator}
 	for pattern, handler := range map[string]func(*edge.Request, *operator.Desk) (edge.Reply, error){
-		"GET /v2/api/operator/providers":                   listOwnProviders,
-		"POST /v2/api/operator/providers":                  addOwnProvider,
-		"GET /v2/api/operator/providers/{id}":              withOwnProvider(showOwnProvider),
-		"PUT /v2/api/operator/providers/{id}":              withOwnProvider(saveOwnProvider),
-		"DELETE /v2/api/operator/providers/{id}":           withOwnProvider(disableOwnProvider),
-		"POST /v2/api/operator/providers/{id}/check":       withOwnProvider(checkOwnProvider),
-		"GET /v2/api/operator/domains":                     listDomains,
-		"PUT /v2/api/operator/domains/{name}":              moveDomain,
-		"GET /v2/api/operator/identities":                  findPeople,
-		"GET /v2/api/operator/identities/{id}":             withPerson(nil),
-		"DELETE /v2/api/operator/identities/{id}":          withPerson((*operator.Desk).Close),
-		"POST /v2/api/operator/identities/{id}/end_access": withPerson((*operator.Desk).EndAccess),
-		"PUT /v2/api/operator/identities/{id}/role":        withPerson(settingRole(true)),
-		"DELETE /v2/api/operator/identities/{id}/role":     withPerson(settingRole(false)),
-		"GET /v2/api/operator/events":                      findEvents,
-		"GET /v2/api/operator/events/export":               ExportEvents,
-		"GET /v2/api/operator/clients":                     findClients,
-		"PUT /v2/api/operator/clients/{id}":                changeAnyClient,
-		"GET /v2/api/operator/branding/{id}":               showLook,
-		"PUT /v2/api/operator/branding/{id}":               setLook,
-		"DELETE /v2/api/operator/branding/{id}":            removeLook,
+		"GET /v2/api/operator/providers":                         listOwnProviders,
+		"POST /v2/api/operator/providers":                        addOwnProvider,
+		"GET /v2/api/operator/providers/{id}":                    withOwnProvider(showOwnProvider),
+		"PUT /v2/api/operator/providers/{id}":                    withOwnProvider(saveOwnProvider),
+		"DELETE /v2/api/operator/providers/{id}":                 withOwnProvider(disableOwnProvider),
+		"POST /v2/api/operator/providers/{id}/check":             withOwnProvider(checkOwnProvider),
+		"GET /v2/api/operator/domains":                           listDomains,
+		"PUT /v2/api/operator/domains/{name}":                    moveDomain,
+		"GET /v2/api/operator/identities":                        findPeople,
+		"GET /v2/api/operator/identities/{id}":                   withPerson(nil),
+		"DELETE /v2/api/operator/identities/{id}":                withPerson((*operator.Desk).Close),
+		"POST /v2/api/operator/identities/{id}/end_access":       withPerson((*operator.Desk).EndAccess),
+		"DELETE /v2/api/operator/identities/{id}/second_factors": withPerson((*operator.Desk).ClearFactors),
+		"PUT /v2/api/operator/identities/{id}/role":              withPerson(settingRole(true)),
+		"DELETE /v2/api/operator/identities/{id}/role":           withPerson(settingRole(false)),
+		"GET /v2/api/operator/events":                            findEvents,
+		"GET /v2/api/operator/events/export":                     ExportEvents,
+		"GET /v2/api/operator/clients":                           findClients,
+		"PUT /v2/api/operator/clients/{id}":                      changeAnyClient,
+		"GET /v2/api/operator/branding/{id}":                     showLook,
+		"PUT /v2/api/operator/branding/{id}":                     setLook,
+		"DELETE /v2/api/operator/branding/{id}":                  removeLook,
 	} {
 		edge.Handle(area, pattern, desk, handler)
 	}
@@ -53,11 +54,12 @@ func (a *API) admitOperator(r *edge.Request) (*operator.Desk, error) {
 	if client == nil || !client.Declared {
 		return nil, refusal.New(refusal.Forbidden, "The operator API takes only clients from the configuration file.")
 	}
-	signedIn := []string{by.clientID}
-	if by.token != nil && by.token.Grant.SessionID != "" {
-		if signedIn, err = a.signedInFor(r, by.token); err != nil {
-			return nil, err
-		}
+	if by.token == nil || by.token.Grant.SessionID == "" {
+		return a.Office.OpenForClient(r.Context(), by.account, by.clientID)
 	}
-	return a.Office.Open(r.Context(), by.account, signedIn)
+	signIns, err := a.Credentials.Grants.SignInsBehind(r.Context(), by.token)
+	if err != nil {
+		return nil, err
+	}
+	return a.Office.Open(r.Context(), by.account, signIns)
 }

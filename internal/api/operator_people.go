@@ -13,6 +13,7 @@ type personDetail struct {
 	Linked   []identityView  `json:"linked_identities"`
 	Apps     []anyClientView `json:"allowed_clients"`
 	Browsers int             `json:"signed_in_browsers"`
+	Factors  int             `json:"second_factors"`
 	Operator bool            `json:"operator"`
 }
 
@@ -48,7 +49,7 @@ func withPerson(action personAction) func(*edge.Request, *operator.Desk) (edge.R
 		}
 		return edge.JSON(personDetail{
 			Identity: viewForOperator(who.Identity)[0], Linked: viewForOperator(who.Linked...), Apps: viewAnyClients(who.Apps...),
-			Browsers: who.Browsers, Operator: who.Role != nil,
+			Browsers: who.Browsers, Factors: who.Factors, Operator: who.Role != nil,
 		}), nil
 	}
 }

@@ -11,11 +11,13 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/federation"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 	"github.com/lanyard-auth/lanyard/internal/registry"
+	"github.com/lanyard-auth/lanyard/internal/session"
 )
 
 // The events that only operators cause.
@@ -25,6 +27,7 @@ const (
 	ClientEnabled    audit.Action = "client.enabled"
 	ClientNamed      audit.Action = "client.named"
 	AccessEnded      audit.Action = "account.access_ended"
+	FactorsCleared   audit.Action = "factor.cleared"
 	RoleRemoved      audit.Action = "operator.removed"
 	BrandingChanged  audit.Action = "branding.changed"
 	EventsExported   audit.Action = "audit.exported"
@@ -45,6 +48,7 @@ type Office struct {
 	Consents    *consent.Ledger
 	Looks       *branding.Store
 	Audit       *audit.Book
+	Factors     *factor.Service
 	// Check reaches a provider, and says what to register there.
 	Check func(context.Context, config.Provider) (notes []string, err error)
 }
@@ -58,18 +62,48 @@ type Desk struct {
 }
 
 // Open returns a desk if any of an account's identities that really signed in is an operator.
-func (o *Office) Open(ctx context.Context, account *identity.Account, signedIn []string) (*Desk, error) {
-	operators, err := o.Directory.OperatorAmong(ctx, signedIn)
+// If the site wants a second factor with that sign-in, and there was none, the refusal has a StepUp.
+func (o *Office) Open(ctx context.Context, account *identity.Account, signIns session.Authentications) (*Desk, error) {
+	operators, err := o.operatorsAmong(ctx, account, signIns.IdentityIDs())
 	if err != nil {
 		return nil, err
 	}
-	at := slices.IndexFunc(account.Identities, func(who *identity.Identity) bool { return slices.Contains(operators, who.ID) })
-	if at < 0 {
+	for _, who := range operators {
+		if signIn, _ := signIns.Of(who.ID); signIn.MultiFactor() || !o.Site.OperatorMFA {
+			return o.deskOf(ctx, who), nil
+		}
+	}
+	refused := refusal.New(refusal.Forbidden, "Operators here must sign in with a second factor, and %s signed in without one.", operators[0].Username)
+	refused.StepUp = &refusal.StepUp{Message: "Operators must sign in with a second factor.", Identities: []string{operators[0].ID}, MultiFactor: true}
+	return nil, refused
+}
+
+// OpenForClient returns a desk if a client that acts as itself is an operator. It has no second factor to show.
+func (o *Office) OpenForClient(ctx context.Context, account *identity.Account, clientID string) (*Desk, error) {
+	operators, err := o.operatorsAmong(ctx, account, []string{clientID})
+	if err != nil {
+		return nil, err
+	}
+	return o.deskOf(ctx, operators[0]), nil
+}
+
+// operatorsAmong refuses if there are none.
+func (o *Office) operatorsAmong(ctx context.Context, account *identity.Account, signedIn []string) ([]*identity.Identity, error) {
+	ids, err := o.Directory.OperatorAmong(ctx, signedIn)
+	if err != nil {
+		return nil, err
+	}
+	operators := slices.DeleteFunc(slices.Clone(account.Identities), func(who *identity.Identity) bool { return !slices.Contains(ids, who.ID) })
+	if len(operators) == 0 {
 		audit.Notice(ctx, audit.Event{Action: audit.OperatorRefused, AccountID: account.ID})
 		return nil, ErrNotOperator
 	}
-	audit.NameOperator(ctx, account.Identities[at].ID)
-	return &Desk{office: o, Identity: account.Identities[at]}, nil
+	return operators, nil
+}
+
+func (o *Office) deskOf(ctx context.Context, who *identity.Identity) *Desk {
+	audit.NameOperator(ctx, who.ID)
+	return &Desk{office: o, Identity: who}
 }
 
 func (d *Desk) byWhom() string { return "by the operator " + d.Identity.Username }

@@ -24,6 +24,8 @@ type Person struct {
 	Apps []*registry.Client
 	// Browsers counts those that are signed in.
 	Browsers int
+	// Factors counts the account's passkeys and authenticator apps.
+	Factors int
 	// Role is nil unless it is an operator.
 	Role *identity.Operator
 }
@@ -84,6 +86,11 @@ func (d *Desk) addAccount(ctx context.Context, p *Person) error {
 			p.Apps = append(p.Apps, app)
 		}
 	}
+	factors, err := d.office.Factors.Of(ctx, p.AccountID)
+	if err != nil {
+		return err
+	}
+	p.Factors = len(factors)
 	p.Browsers, err = session.CountBrowsers(ctx, d.office.DB, p.AccountID)
 	return err
 }
@@ -112,6 +119,23 @@ func (d *Desk) EndAccess(ctx context.Context, p *Person) error {
 		}
 		return session.EndAll(ctx, tx, p.AccountID)
 	})
+}
+
+// ClearFactors lets someone back in who has lost every second factor and recovery code.
+func (d *Desk) ClearFactors(ctx context.Context, p *Person) error {
+	switch {
+	case p.Factors == 0:
+		return nil
+	case p.AccountID == d.Identity.AccountID:
+		// It would be a way to replace a factor without showing one.
+		return refusal.New(refusal.Forbidden, "You cannot clear your own second factors. Use your Security page, or ask another operator.")
+	}
+	account, err := d.office.Directory.Account(ctx, p.AccountID)
+	if err != nil {
+		return err
+	}
+	return d.act(ctx, audit.Event{Action: FactorsCleared, AccountID: p.AccountID, IdentityID: p.ID, Detail: p.Username},
+		func(tx *database.Tx) error { return d.office.Factors.Clear(ctx, tx, account) })
 }
 
 // SetRole makes an identity an operator, or stops it being one.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/audit"
 	"github.com/lanyard-auth/lanyard/internal/developer"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/operator"
 )
@@ -54,20 +55,26 @@ var tellings = map[audit.Action]telling{
 	audit.GrantRevoked:     {words: "You revoked a named login."},
 	audit.DataDownloaded:   {words: "You downloaded your data."},
 
+	factor.Added:         {words: "You added a second factor{browser}."},
+	factor.Removed:       {words: "You removed a second factor{browser}."},
+	factor.CodesReplaced: {words: "You replaced your recovery codes."},
+	factor.CodeUsed:      {words: "You used a recovery code to sign in as {who}."},
+
 	developer.ClientCreated: {words: "You registered the client {app}."},
 	developer.ClientDeleted: {words: "You deleted the client {app}."},
 	developer.SecretCreated: {words: "You made a new secret for {app}."},
 	developer.SecretDeleted: {words: "You deleted a secret of {app}."},
 	developer.AdminsChanged: {words: "You set the admins of a project."},
 
-	audit.IdentityRenamed: {words: "The provider of {who} changed its username.", byOthers: true},
-	audit.IdentityUpdated: {words: "The provider of {who} changed its profile.", byOthers: true},
-	audit.IdentityClosed:  {words: "{who} was closed, and left your account.", byOthers: true},
-	audit.CodeReplayed:    {words: "A sign-in code for {app} was used twice, so the access it gave was ended.", byOthers: true, worrying: true},
-	audit.RefreshReplayed: {words: "An old token of {app} was used again, so the access it gave was ended.", byOthers: true, worrying: true},
-	audit.OperatorAdded:   {words: "{who} became an operator."},
-	operator.RoleRemoved:  {words: "{who} stopped being an operator."},
-	operator.AccessEnded:  {words: "An operator signed your browsers out and ended your consents."},
+	audit.IdentityRenamed:   {words: "The provider of {who} changed its username.", byOthers: true},
+	audit.IdentityUpdated:   {words: "The provider of {who} changed its profile.", byOthers: true},
+	audit.IdentityClosed:    {words: "{who} was closed, and left your account.", byOthers: true},
+	audit.CodeReplayed:      {words: "A sign-in code for {app} was used twice, so the access it gave was ended.", byOthers: true, worrying: true},
+	audit.RefreshReplayed:   {words: "An old token of {app} was used again, so the access it gave was ended.", byOthers: true, worrying: true},
+	audit.OperatorAdded:     {words: "{who} became an operator."},
+	operator.RoleRemoved:    {words: "{who} stopped being an operator."},
+	operator.FactorsCleared: {words: "An operator removed your second factors."},
+	operator.AccessEnded:    {words: "An operator signed your browsers out and ended your consents."},
 }
 
 // Activity returns up to so many of an account's latest events that can be put in plain words.

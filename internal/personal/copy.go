@@ -10,6 +10,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/developer"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/groups"
 	"github.com/lanyard-auth/lanyard/internal/identity"
@@ -30,10 +31,13 @@ type Copy struct {
 	Consents *consent.Forest
 	Named    []grant.Named
 	Browsers []session.Seen
+	Factors  factor.Set
 	Groups   []*groups.Standing
 	Projects []*developer.Project
 	Clients  []*registry.Client
 	Activity []Happening
+	// RecoveryCodes counts those that have not been used.
+	RecoveryCodes int
 	// WholeActivity is false if there was too much, and the oldest is left out.
 	WholeActivity bool
 }
@@ -65,7 +69,7 @@ func (s *Service) TakeCopy(ctx context.Context, account *identity.Account, signI
 	}
 	c.WholeActivity = len(entries) < mostEvents
 
-	var failures [8]error
+	var failures [10]error
 	member := groups.Caller{Account: account}
 	c.Activity, failures[0] = s.tell(ctx, entries)
 	c.Consents, failures[1] = s.Consents.Load(ctx, account.ID)
@@ -75,5 +79,7 @@ func (s *Service) TakeCopy(ctx context.Context, account *identity.Account, signI
 	c.AllowAdd, failures[5] = s.Groups.AllowAdd(ctx, member)
 	c.Projects, failures[6] = asDeveloper.Projects(ctx)
 	c.Clients, failures[7] = asDeveloper.Clients(ctx)
+	c.Factors, failures[8] = s.Factors.Of(ctx, account.ID)
+	c.RecoveryCodes, failures[9] = s.Factors.RecoveryCodesLeft(ctx, account.ID)
 	return c, errors.Join(failures[:]...)
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/consent"
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/developer"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/groups"
 	"github.com/lanyard-auth/lanyard/internal/identity"
@@ -24,6 +25,7 @@ type Service struct {
 	Registry   *registry.Registry
 	Consents   *consent.Ledger
 	Sessions   *session.Store
+	Factors    *factor.Service
 	Grants     *grant.Issuer
 	Groups     *groups.Service
 	Developers *developer.Service

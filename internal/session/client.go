@@ -20,7 +20,7 @@ func (s *Store) CopyForDevice(ctx context.Context, tx *database.Tx, browser *Bro
 	if err != nil {
 		return "", err
 	}
-	return id, storeAuthentications(ctx, tx, id, browser.AccountID, browser.Authentications)
+	return id, s.storeAuthentications(ctx, tx, id, browser.AccountID, browser.Authentications)
 }
 
 // NoteSubject records whom a client's ID token names, so that the client can be told when they sign out.

@@ -77,6 +77,9 @@ type wayBack struct {
 	Unregistered bool
 }
 
+// resumeParameter names the flow that was left in order to set up a second factor.
+const resumeParameter = "resume"
+
 func wayBackParameters(v *visitor) url.Values { return pickWayBack(v.Query) }
 
 func returnWayBack(goal signin.Goal) url.Values {
@@ -90,7 +93,7 @@ func returnWayBack(goal signin.Goal) url.Values {
 func pickWayBack(from url.Values) url.Values {
 	const longest = 2048
 	picked := url.Values{}
-	for _, name := range []string{"client_id", "client", "redirect_uri", "redirect_name"} {
+	for _, name := range []string{"client_id", "client", "redirect_uri", "redirect_name", resumeParameter} {
 		if value := from.Get(name); value != "" && len(value) <= longest {
 			picked.Set(name, value)
 		}

@@ -117,19 +117,28 @@ func (p *Pages) submitCode(v *visitor, intent signin.Intent, provider *identity.
 }
 
 type addressView struct {
-	Person  personView
-	Address string
+	Person       personView
+	Address      string
+	Passwordless bool
 }
 
 func (p *Pages) showAddress(v *visitor, who *identity.Identity) (edge.Reply, error) {
-	return showAccountPage(p, v, "identities", "address", addressView{Person: viewPerson(who), Address: who.Profile.Email}, nil)
+	return p.addressForm(v, who, who.Profile.Email, nil)
+}
+
+func (p *Pages) addressForm(v *visitor, who *identity.Identity, address string, failure error) (edge.Reply, error) {
+	passwordless, err := p.confirmPasswordless(v, who)
+	if err != nil {
+		return edge.Reply{}, err
+	}
+	return showAccountPage(p, v, "identities", "address", addressView{Person: viewPerson(who), Address: address, Passwordless: passwordless}, failure)
 }
 
 func (p *Pages) changeAddress(v *visitor, who *identity.Identity) (edge.Reply, error) {
 	owner := v.attempt()
 	provider, err := p.Directory.Provider(v.Context(), who.ProviderID)
 	if err == nil {
-		owner.Username, err = p.SignIn.ConfirmPassword(v.Context(), provider, who, owner)
+		owner.Username, err = p.SignIn.ConfirmOwner(v.Context(), v.browser.Session, provider, who, owner)
 	}
 	if err == nil {
 		err = p.startFlow(v, signin.Goal{Return: withQuery(identitiesPath, wayBackParameters(v))})
@@ -138,7 +147,7 @@ func (p *Pages) changeAddress(v *visitor, who *identity.Identity) (edge.Reply, e
 		err = p.SignIn.BeginVerification(v.Context(), v.flow, provider, owner, v.param("email"))
 	}
 	if err != nil {
-		return showAccountPage(p, v, "identities", "address", addressView{Person: viewPerson(who), Address: v.param("email")}, err)
+		return p.addressForm(v, who, v.param("email"), err)
 	}
 	return p.toCode(v, signin.Enter, provider, ""), nil
 }

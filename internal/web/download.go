@@ -5,6 +5,7 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/personal"
+	"github.com/lanyard-auth/lanyard/internal/session"
 )
 
 // dataFile is what a person downloads. It has no credential, and nothing about anyone else.
@@ -16,6 +17,8 @@ type dataFile struct {
 	Consents      []consentData   `json:"consents"`
 	NamedGrants   []namedData     `json:"named_grants"`
 	Browsers      []browserData   `json:"browsers"`
+	Factors       []factorData    `json:"second_factors"`
+	RecoveryCodes int             `json:"recovery_codes_left"`
 	Groups        []groupData     `json:"groups"`
 	Projects      []projectData   `json:"projects"`
 	Activity      []happeningData `json:"activity"`
@@ -63,6 +66,17 @@ type browserData struct {
 	IdentityIDs []string  `json:"identity_ids"`
 	SignedInAt  time.Time `json:"signed_in_at"`
 	SeenAt      time.Time `json:"last_seen_at"`
+	// These are by identity, as its provider gave them at that sign-in.
+	Assurance    map[string][]string `json:"assurance,omitempty"`
+	Affiliations map[string][]string `json:"affiliations,omitempty"`
+}
+
+type factorData struct {
+	Kind       string    `json:"kind"`
+	Name       string    `json:"name"`
+	IdentityID string    `json:"signs_in_as,omitempty"`
+	CreatedAt  time.Time `json:"created_at"`
+	UsedAt     time.Time `json:"last_used_at,omitzero"`
 }
 
 type groupData struct {
@@ -104,6 +118,7 @@ func (p *Pages) download(v *visitor) (edge.Reply, error) {
 	file := dataFile{
 		Issuer: p.Issuer.String(), CreatedAt: p.Now().UTC(), AccountID: v.account.ID, WholeActivity: held.WholeActivity,
 		Consents: []consentData{}, NamedGrants: []namedData{}, Groups: []groupData{}, Projects: []projectData{},
+		Factors: []factorData{}, RecoveryCodes: held.RecoveryCodes,
 	}
 	if err := p.addIdentitiesAndConsents(v, &file, held); err != nil {
 		return edge.Reply{}, err
@@ -113,15 +128,32 @@ func (p *Pages) download(v *visitor) (edge.Reply, error) {
 		file.NamedGrants = append(file.NamedGrants, namedData{Label: n.Label, ClientID: n.ClientID, CreatedAt: n.CreatedAt, LastUsedAt: n.LastUsedAt})
 	}
 	for _, b := range held.Browsers {
-		file.Browsers = append(file.Browsers, browserData{
-			Software: b.Software, Address: b.Address, IdentityIDs: b.Authentications.IdentityIDs(), SignedInAt: b.SignedInAt, SeenAt: b.SeenAt,
-		})
+		file.Browsers = append(file.Browsers, dataOfBrowser(b))
+	}
+	for _, f := range held.Factors {
+		file.Factors = append(file.Factors, factorData{Kind: string(f.Kind), Name: f.Name, IdentityID: f.IdentityID, CreatedAt: f.CreatedAt, UsedAt: f.UsedAt})
 	}
 	for _, h := range held.Activity {
 		file.Activity = append(file.Activity, happeningData{At: h.At, Action: string(h.Action), Words: h.Words, Address: h.Address})
 	}
 	v.SaveAs("my-data.json")
 	return edge.JSON(file).Indented(), nil
+}
+
+func dataOfBrowser(b session.Seen) browserData {
+	data := browserData{
+		Software: b.Software, Address: b.Address, IdentityIDs: b.Authentications.IdentityIDs(), SignedInAt: b.SignedInAt, SeenAt: b.SeenAt,
+		Assurance: map[string][]string{}, Affiliations: map[string][]string{},
+	}
+	for _, signIn := range b.Authentications {
+		if signIn.Assurance != nil {
+			data.Assurance[signIn.IdentityID] = signIn.Assurance
+		}
+		if signIn.Affiliations != nil {
+			data.Affiliations[signIn.IdentityID] = signIn.Affiliations
+		}
+	}
+	return data
 }
 
 func (p *Pages) addIdentitiesAndConsents(v *visitor, file *dataFile, held *personal.Copy) error {

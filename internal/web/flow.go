@@ -17,6 +17,14 @@ func (p *Pages) startFlow(v *visitor, goal signin.Goal) (err error) {
 	return err
 }
 
+// detour has a guard send the browser through a flow, in place of the page.
+func (p *Pages) detour(v *visitor, goal signin.Goal) error {
+	if err := p.startFlow(v, goal); err != nil {
+		return err
+	}
+	return edge.Instead(p.toStep(v, continuePath, "notice", v.Query.Get("notice")))
+}
+
 // resume finds the request's flow. In place of a stale one, or another
 // browser's, it starts one to the same goal. It does not redirect to the new
 // one, which would never end in a browser that refuses cookies.
@@ -44,6 +52,8 @@ func (p *Pages) toStep(v *visitor, path string, more ...string) edge.Reply {
 // advance shows whatever the flow needs next, or ends it.
 func (p *Pages) advance(v *visitor) (edge.Reply, error) {
 	switch goal := v.flow.Goal; {
+	case v.flow.Held != nil:
+		return p.heldPage(v, nil)
 	case v.flow.Merge != nil && v.account != nil:
 		return p.showMerge(v)
 	case v.flow.Newcomer != nil:
@@ -54,6 +64,10 @@ func (p *Pages) advance(v *visitor) (edge.Reply, error) {
 		return p.chooser(v, signin.Enter, nil)
 	case goal.Recent && !p.SignIn.CanLink(v.browser.Session), len(goal.Identities) > 0 && !slices.Contains(goal.Identities, v.flow.SignedIn):
 		return p.chooser(v, signin.Confirm, nil)
+	case goal.Operator != "":
+		if signIn, found := v.browser.Session.Authentications.Of(goal.Operator); found && !signIn.MultiFactor() {
+			return p.stepUpPage(v, signin.StepUp{IdentityID: goal.Operator, AskedBy: "The operator console"}, nil)
+		}
 	}
 	return p.returnFromFlow(v), nil
 }
@@ -105,21 +119,30 @@ func (p *Pages) intent(v *visitor) (signin.Intent, bool) {
 
 // arrive acts on a provider's word, and sends the browser to what comes next.
 func (p *Pages) arrive(v *visitor, intent signin.Intent, provider *identity.Provider, assertion connector.Assertion) (edge.Reply, error) {
-	if err := p.keepSession(v, func() error {
+	return p.arriveBy(v, intent, provider, func() error {
 		return p.SignIn.Arrive(v.Context(), v.flow, &v.browser, intent, provider, assertion)
-	}); err != nil {
+	})
+}
+
+func (p *Pages) arriveBy(v *visitor, intent signin.Intent, provider *identity.Provider, step func() error) (edge.Reply, error) {
+	if err := p.keepSession(v, step); err != nil {
 		return edge.Reply{}, err
 	}
 	v.remember(recentCookie, provider.Slug)
+	return p.afterSignIn(v, intent), nil
+}
+
+func (p *Pages) afterSignIn(v *visitor, intent signin.Intent) edge.Reply {
 	switch {
+	case v.flow.Held != nil:
 	case intent == signin.BeforeLink:
-		return p.toStep(v, linkPath), nil
+		return p.toStep(v, linkPath)
 	case intent == signin.BeforeJoin && v.flow.Newcomer != nil:
-		return p.toStep(v, chooserPath, "intent", string(signin.Join)), nil
+		return p.toStep(v, chooserPath, "intent", string(signin.Join))
 	case (intent == signin.Link || intent == signin.Join) && v.flow.Merge == nil:
-		return p.toStep(v, continuePath, "notice", "linked"), nil
+		return p.toStep(v, continuePath, "notice", "linked")
 	}
-	return p.toStep(v, continuePath), nil
+	return p.toStep(v, continuePath)
 }
 
 // keepSession runs a step that may sign the browser in, and gives it the cookie if so.

@@ -19,6 +19,8 @@ type linkedIdentity struct {
 	Primary, Private, SignedIn, HasPassword   bool
 	// CanConfirm is set if its address can be proved by a mailed code, and Unconfirmed if it has not been.
 	CanConfirm, Unconfirmed bool
+	// Passwordless is set if it could have a password, and has a passkey instead.
+	Passwordless bool
 }
 
 func (p *Pages) identities(v *visitor) (edge.Reply, error) {
@@ -32,6 +34,9 @@ func (p *Pages) identities(v *visitor) (edge.Reply, error) {
 			personView: viewPerson(who), Email: who.Profile.Email, Organization: who.Profile.Organization, Provider: provider.Name,
 			Primary: who == v.account.Primary(), Private: who.Private, SignedIn: v.browser.Session.Authentications.Has(who.ID),
 			HasPassword: provider.Enabled && provider.Settings.Local != nil,
+		}
+		if linked.Passwordless, err = p.SignIn.Passwordless(v.Context(), who); err != nil {
+			return edge.Reply{}, err
 		}
 		linked.CanConfirm = linked.HasPassword && p.SignIn.CanMail()
 		linked.Unconfirmed = linked.CanConfirm && who.Profile.Email != "" && !who.Profile.EmailVerified
@@ -65,8 +70,8 @@ func (p *Pages) withIdentity(page func(*visitor, *identity.Identity) (edge.Reply
 type unlinkView struct {
 	Person personView
 	// Apps know the person by this identity.
-	Apps     []string
-	SignsOut bool
+	Apps                   []string
+	SignsOut, Passwordless bool
 }
 
 func (p *Pages) showUnlink(v *visitor, who *identity.Identity) (edge.Reply, error) {
@@ -80,6 +85,9 @@ func (p *Pages) showUnlink(v *visitor, who *identity.Identity) (edge.Reply, erro
 		if app.identityIDs[who.ID] {
 			view.Apps = append(view.Apps, app.Name)
 		}
+	}
+	if view.Passwordless, err = p.SignIn.Passwordless(v.Context(), who); err != nil {
+		return edge.Reply{}, err
 	}
 	return showAccountPage(p, v, "identities", "unlink", view, nil)
 }
@@ -122,8 +130,9 @@ func (p *Pages) setPrivacy(v *visitor, who *identity.Identity) (edge.Reply, erro
 }
 
 type changePasswordView struct {
-	Person    personView
-	MinLength int
+	Person       personView
+	MinLength    int
+	Passwordless bool
 }
 
 func (p *Pages) showChangePassword(v *visitor, who *identity.Identity) (edge.Reply, error) {
@@ -131,8 +140,21 @@ func (p *Pages) showChangePassword(v *visitor, who *identity.Identity) (edge.Rep
 }
 
 func (p *Pages) changePasswordForm(v *visitor, who *identity.Identity, failure error) (edge.Reply, error) {
-	view := changePasswordView{Person: viewPerson(who), MinLength: local.MinPasswordLength}
+	passwordless, err := p.confirmPasswordless(v, who)
+	if err != nil {
+		return edge.Reply{}, err
+	}
+	view := changePasswordView{Person: viewPerson(who), MinLength: local.MinPasswordLength, Passwordless: passwordless}
 	return showAccountPage(p, v, "identities", "change-password", view, failure)
+}
+
+// confirmPasswordless reports whether an identity has no password for a form to ask for. If so, it must sign in again first.
+func (p *Pages) confirmPasswordless(v *visitor, who *identity.Identity) (bool, error) {
+	passwordless, err := p.SignIn.Passwordless(v.Context(), who)
+	if passwordless && !p.SignIn.JustSignedInAs(v.browser.Session, who) {
+		err = p.detour(v, signin.Goal{Return: withQuery(v.URL.EscapedPath(), wayBackParameters(v)), Identities: []string{who.ID}})
+	}
+	return passwordless, err
 }
 
 func (p *Pages) changePassword(v *visitor, who *identity.Identity) (edge.Reply, error) {

@@ -45,6 +45,8 @@ type mergeView struct {
 	Staying, Moving []string
 	// Apps lose the access that the other account gave them.
 	Apps []string
+	// Factors is set if the other account has second factors.
+	Factors bool
 }
 
 func (p *Pages) showMerge(v *visitor) (edge.Reply, error) {
@@ -56,6 +58,7 @@ func (p *Pages) showMerge(v *visitor) (edge.Reply, error) {
 		return edge.Reply{}, err
 	}
 	view := mergeView{From: other.ID, Primary: v.account.Primary().Username, Staying: usernames(v.account.Identities), Moving: usernames(other.Identities)}
+	view.Factors = !v.flow.Merge.SignIn.FactorAt.IsZero()
 	apps, err := p.appsOf(v, other)
 	for _, app := range apps {
 		view.Apps = append(view.Apps, app.Name)

@@ -1,9 +1,12 @@
 package web
 
 import (
+	"net/http"
 	"net/url"
 
 	"github.com/lanyard-auth/lanyard/internal/edge"
+	"github.com/lanyard-auth/lanyard/internal/refusal"
+	"github.com/lanyard-auth/lanyard/internal/signin"
 )
 
 const (
@@ -59,8 +62,16 @@ func (p *Pages) requireOperator(v *visitor) (err error) {
 	if err := p.requireAccount(v); err != nil {
 		return err
 	}
-	v.desk, err = p.Office.Open(v.Context(), v.account, v.browser.Session.Authentications.IdentityIDs())
-	return err
+	v.desk, err = p.Office.Open(v.Context(), v.account, v.browser.Session.Authentications)
+	refused := refusal.As(err)
+	if refused == nil || refused.StepUp == nil {
+		return err
+	}
+	goal := signin.Goal{Return: operatorPath, Operator: refused.StepUp.Identities[0]}
+	if v.Method == http.MethodGet {
+		goal.Return = withQuery(v.URL.EscapedPath(), wayBackParameters(v))
+	}
+	return p.detour(v, goal)
 }
 
 func showConsole[View any](p *Pages, v *visitor, name string, view View, failure error) (edge.Reply, error) {

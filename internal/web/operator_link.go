@@ -38,7 +38,7 @@ func (p *Pages) becomeOperator(v *visitor) (edge.Reply, error) {
 	}
 	if err := p.SignIn.BecomeOperator(v.Context(), v.cookie(operatorCookie), who); err != nil {
 		// After a double click, the ticket has gone to this very person.
-		if p.requireOperator(v) != nil {
+		if operators, _ := p.Directory.OperatorAmong(v.Context(), []string{who.ID}); len(operators) == 0 {
 			return edge.Reply{}, err
 		}
 	}

@@ -54,7 +54,7 @@ type personPageView struct {
 	HasAccount, IsOperator, IsYou, IsClient   bool
 	Linked                                    []foundIdentity
 	Apps                                      []clientRow
-	Browsers                                  int
+	Browsers, Factors                         int
 }
 
 func (p *Pages) openPerson(v *visitor) (*operator.Person, error) {
@@ -74,6 +74,7 @@ func (p *Pages) personPage(v *visitor, who *operator.Person, failure error) (edg
 		foundIdentity: viewFound([]*identity.Identity{who.Identity})[0], Email: who.Profile.Email, Organization: who.Profile.Organization,
 		Provider: provider.Name, HasAccount: who.AccountID != "", IsOperator: who.Role != nil, IsYou: who.ID == v.desk.Identity.ID,
 		IsClient: who.ProviderID == identity.ClientProviderID, Linked: viewFound(who.Linked), Apps: viewClientRows(who.Apps), Browsers: who.Browsers,
+		Factors: who.Factors,
 	}
 	if !who.AuthenticatedAt.IsZero() {
 		view.LastSignIn = p.ago(who.AuthenticatedAt)
@@ -88,6 +89,8 @@ func (p *Pages) changePerson(v *visitor, who *operator.Person) (edge.Reply, erro
 		err = v.desk.Close(v.Context(), who)
 	case "end-access":
 		err = v.desk.EndAccess(v.Context(), who)
+	case "clear-factors":
+		err = v.desk.ClearFactors(v.Context(), who)
 	case "promote", "demote":
 		err = v.desk.SetRole(v.Context(), who, action == "promote")
 	default:

@@ -20,6 +20,8 @@ type ownFormView struct {
 	HasOthers bool
 	// CanVisit is set if the provider has a page of its own as well.
 	CanVisit, CanSignUp, CanReset bool
+	// Passkey is nil unless one could be the whole sign-in.
+	Passkey *passkeyPrompt
 }
 
 func (p *Pages) showOwnForm(v *visitor, intent signin.Intent, provider *identity.Provider) (edge.Reply, error) {
@@ -48,6 +50,9 @@ func (p *Pages) ownForm(v *visitor, intent signin.Intent, provider *identity.Pro
 	view.Username = cmp.Or(v.Posted.Get("username"), view.Username)
 	if ways.Code {
 		return show(p, v, "email", view, explained(v, failure)), err
+	}
+	if err == nil && provider.Settings.Local != nil && p.Factors.WhyNoPasskeys() == nil {
+		view.Passkey, err = viewPrompt(p.Factors.AskForAnyPasskey(v.flow.ID))
 	}
 	return show(p, v, "password", view, explained(v, failure)), err
 }

@@ -15,7 +15,7 @@ type signUpView struct {
 	Provider                            providerChoice
 	Username, Name, Email, Organization string
 	MinLength                           int
-	CanMail                             bool
+	CanMail, CanUsePasskey              bool
 }
 
 // InvitationURL is the link to send to the person invited.
@@ -46,11 +46,22 @@ func (p *Pages) signUpForm(v *visitor, intent signin.Intent, provider *identity.
 	return show(p, v, "sign-up", signUpView{
 		Purpose: why, Invitation: v.param("invitation"), MinLength: local.MinPasswordLength, Provider: choiceOf(provider), CanMail: p.SignIn.CanMail(),
 		Username: v.Posted.Get("username"), Name: v.Posted.Get("name"), Email: v.Posted.Get("email"), Organization: v.Posted.Get("organization"),
+		CanUsePasskey: intent == signin.Enter && p.Factors.WhyNoPasskeys() == nil,
 	}, explained(v, failure)), err
 }
 
+func (v *visitor) applicant() signin.Applicant {
+	return signin.Applicant{
+		Username: v.param("username"), Invitation: v.param("invitation"),
+		Profile: local.Profile{Name: v.line("name"), Email: v.line("email"), Organization: v.line("organization")},
+	}
+}
+
 func (p *Pages) submitSignUp(v *visitor, intent signin.Intent, provider *identity.Provider) (edge.Reply, error) {
-	profile := local.Profile{Name: v.line("name"), Email: v.line("email"), Organization: v.line("organization")}
+	if v.param("with") == "passkey" {
+		return p.beginPasskeySignUp(v, provider)
+	}
+	profile := v.applicant().Profile
 	assertion, err := p.SignIn.SignUp(v.Context(), provider, v.attempt(), profile, v.param("invitation"))
 	if err != nil {
 		return p.signUpForm(v, intent, provider, err)

@@ -149,14 +149,11 @@ func (p *Pages) requireRecentSignIn(v *visitor) error {
 func (p *Pages) signInFirst(v *visitor, recent bool) error {
 	page := v.URL.EscapedPath()
 	if v.Method == http.MethodPost && !recent {
-		for _, section := range []string{identitiesPath, groupsPath, developersPath, operatorPath + "/"} {
+		for _, section := range []string{identitiesPath, securityPath, groupsPath, developersPath, operatorPath + "/"} {
 			if strings.HasPrefix(page, section) {
 				page = strings.TrimSuffix(section, "/")
 			}
 		}
 	}
-	if err := p.startFlow(v, signin.Goal{Return: withQuery(page, wayBackParameters(v)), Recent: recent}); err != nil {
-		return err
-	}
-	return edge.Instead(p.toStep(v, continuePath, "notice", v.Query.Get("notice")))
+	return p.detour(v, signin.Goal{Return: withQuery(page, wayBackParameters(v)), Recent: recent})
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/developer"
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/entitlement"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/federation"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/groups"
@@ -60,6 +61,7 @@ type Pages struct {
 	Sessions     *session.Store
 	Grants       *grant.Issuer
 	SignIn       *signin.Service
+	Factors      *factor.Service
 	Office       *operator.Office
 	Looks        *branding.Store
 	Audit        *audit.Book
@@ -83,7 +85,7 @@ func (p *Pages) Register(router *edge.Router) error {
 	}
 	area := &edge.Area{Router: router, Refuse: p.errorPage}
 	router.ForBrowsers = area
-	p.handle(area, slices.Concat(p.routes(), p.deviceRoutes(), p.activityRoutes(), p.groupRoutes(), p.developerRoutes()))
+	p.handle(area, slices.Concat(p.routes(), p.deviceRoutes(), p.factorRoutes(), p.activityRoutes(), p.groupRoutes(), p.developerRoutes()))
 	p.handle(&edge.Area{Router: router, Refuse: p.errorPage, TakesFiles: true}, p.operatorRoutes())
 	p.handle(&edge.Area{Router: router, Refuse: p.errorPage, MaxBody: maxPostedAnswer}, []route{
 		{"GET " + signin.CallbackPath + "{slug}", anyBrowser, p.callback},
