@@ -40,7 +40,7 @@ func TestPasskeysInChromium(t *testing.T) {
 		press("Remove").audit("remove-factor").press("Cancel").press("Get new codes").audit("replace-codes")
 
 	// Now as the second factor of a password, on a device that has none yet.
-	devTools(c, webauthn.ClearCredentials, webauthn.ClearCredentialsParams{AuthenticatorID: device.AuthenticatorID})
+	devTools(c, webauthn.ClearCredentials, webauthn.ClearCredentialsParams(device))
 	campus, err := w.Directory.ProviderBySlug(t.Context(), "campus")
 	w.Must(err)
 	invitation, err := w.SignIn.Invite(t.Context(), campus, "")

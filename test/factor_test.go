@@ -74,6 +74,7 @@ func TestSecondFactors(t *testing.T) {
 	site := lt.Start(t, lt.SQLite, withMail, withPasswordGrant("openid"))
 	for name, test := range map[string]func(*testing.T, *lt.World, *testpeer.SMTP){
 		"every sign-in asks for one":                     everySignInAsksForAFactor,
+		"an app's request leads through setting one up":  anAppLeadsToAFactor,
 		"guessing is limited":                            guessingAFactorIsLimited,
 		"a weak identity cannot add the first":           aWeakIdentityCannotAddAFactor,
 		"linking and merging need both sides'":           mergingNeedsBothFactors,
@@ -121,6 +122,14 @@ func everySignInAsksForAFactor(t *testing.T, w *lt.World, mailbox *testpeer.SMTP
 	app.pass(reset).Says("Your identities")
 	// prompt=login is met only if the flow knows who has signed in.
 	app.pass(thief.Authorize(lt.Portal, "openid", "prompt", "login").SignIn(lt.Campus, "kim")).Code()
+}
+
+func anAppLeadsToAFactor(t *testing.T, w *lt.World, _ *testpeer.SMTP) {
+	offer := w.Member("pat").Authorize(lt.Hub, "openid", "session_required_mfa", "true", "prompt", "login", "session_message", "For patient data").
+		SignIn(lt.Campus, "pat").Says("Notebook Hub needs a second factor", "For patient data").Omits("Use my second factor")
+	_, codes := scan(w, offer.Press("Set up a second factor").Press("Add an authenticator app"))
+	claims := claimsOf(t, w.Redeem(lt.Hub, codes.Press("I have saved them").Press("Allow").Code()))
+	equal(t, "acr and amr", []any{claims["acr"], claims.Strings("amr")}, []any{session.MFAProfile, []string{"pwd", "otp", "mfa"}})
 }
 
 func guessingAFactorIsLimited(t *testing.T, w *lt.World, _ *testpeer.SMTP) {

@@ -9,7 +9,6 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/headless"
 	lt "github.com/lanyard-auth/lanyard/internal/lanyardtest"
 	"github.com/lanyard-auth/lanyard/internal/session"
-	"github.com/lanyard-auth/lanyard/internal/signin"
 	"github.com/lanyard-auth/lanyard/internal/testpeer"
 )
 
@@ -76,26 +75,21 @@ func TestREFEDSAtAnOpenIDProvider(t *testing.T) {
 	equal(t, "an amr without the acr", strengthOf(f.World, lee), "false [pwd mfa]")
 	signIn(offer.Press(atProvider), "2").Says("did not work", "Set up a second factor")
 
-	provider, err := f.Directory.ProviderBySlug(t.Context(), "north")
-	f.Must(err)
-	flow, err := f.SignIn.Start(t.Context(), "a device", signin.Goal{})
-	f.Must(err)
-	location, err := f.SignIn.BeginVisit(t.Context(), flow, provider, signin.Visit{WantsMFA: true})
-	f.Must(err)
-	for subject, acr := range map[string]string{"1": session.MFAProfile, "2": ""} {
-		answer := f.upstream.SignIn(t, f.Person().Client, location, subject)
-		back, err := f.SignIn.FinishVisit(t.Context(), flow, "north", answer.Query())
-		f.Must(err)
-		equal(t, "the acr of "+subject+" when MFA is only wanted", back.Assertion.ACR, acr)
-		location, err = f.SignIn.BeginVisit(t.Context(), flow, provider, signin.Visit{WantsMFA: true})
-		f.Must(err)
+	// When an app is asking, so is the first visit. One who has no second factor still gets as far as the offer.
+	needing := func(person *lt.Person) lt.Tab {
+		return person.Authorize(lt.Hub, "openid", "session_required_mfa", "true")
 	}
+	code := signIn(needing(f.Person()).Press(northern), "1").Press("Allow").Code()
+	equal(t, "the acr that the app gets", claimsOf(t, f.Redeem(lt.Hub, code)).String("acr"), session.MFAProfile)
+	signIn(needing(f.Person()).Press(northern), "2").Says("Notebook Hub needs a second factor").Press("Cancel").AppIsTold("access_denied")
 
 	// A provider's MFA opens an account that has a factor of its own, but cannot change it.
 	owner, other := f.Person(), f.Person()
 	app, _ := scan(f.World, signIn(owner.Visit(securityPage).Press(northern), "3").Press("Add an authenticator app"))
 	security := signIn(other.Visit(securityPage).Press(northern), "3").Says("Authenticator app")
 	other.Identities().Press("Link another identity").Says("Confirm it is you")
+	signIn(other.Authorize(lt.Hub, "openid", "session_required_identities", f.IdentityID("max@north.example.edu"), "prompt", "login").Press(northern), "3").
+		Press("Allow").Code()
 	app.pass(signIn(security.Press("Remove").Says("Confirm it is you").Press(northern), "3").Says(askedForOne)).Says("Remove this authenticator app?")
 }
 

@@ -34,10 +34,11 @@ func (b *Browser) accountID() string {
 
 // hold stops a sign-in to an account that has a factor, unless it has shown one.
 //
-// A provider's word for REFEDS MFA will do for an ordinary sign-in. It will not do for
-// one that leads to a change of the account, or any linked identity could replace the factors.
+// A provider's word for REFEDS MFA will do for an ordinary sign-in, or an app's step-up. It will
+// not do for one that leads to a change of the account, or any linked identity could replace the factors.
 func (s *Service) hold(ctx context.Context, flow *Flow, browser *Browser, intent Intent, accountID string, signIn session.Authentication) (bool, error) {
-	if accountID == "" || !signIn.FactorAt.IsZero() || signIn.MultiFactor() && intent == Enter && !flow.Goal.Recent {
+	ordinary := intent == Enter && !flow.Goal.Recent || intent == Confirm && flow.Goal.Authorize != nil
+	if accountID == "" || !signIn.FactorAt.IsZero() || signIn.MultiFactor() && ordinary {
 		return false, nil
 	}
 	if protected, err := factor.Protects(ctx, s.db, accountID); !protected {
