@@ -87,6 +87,7 @@ func furnishedSite(t *testing.T, kind lt.Database) (*lt.World, holdings) {
 // furnishSignIns finishes one sign-in at an IdP, and leaves others half done.
 func furnishSignIns(w *lt.World, idp samltest.IdP) {
 	signInBySAML(w, idp, principal("lee@north.example")).Says("Your identities")
+	furnishFactors(w, idp)
 
 	halted := w.Person()
 	answer := answerOf(w.T, searchFor(halted, idp.Names["en"]), idp, principal("max@north.example"))

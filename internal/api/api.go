@@ -87,12 +87,6 @@ func (a *API) admit(r *edge.Request) (caller, error) {
 	return caller{clientID: client.ID, account: account}, err
 }
 
-// signedInFor lists the identities that signed in for a token, as opposed to those that are merely linked to them.
-func (a *API) signedInFor(r *edge.Request, token *grant.Active) ([]string, error) {
-	signIns, err := a.Credentials.Grants.SignInsBehind(r.Context(), token)
-	return signIns.IdentityIDs(), err
-}
-
 // refuse gives every 401 the one error that the Globus API has for it. The
 // challenge still says which credential was wrong.
 func refuse(r *edge.Request, refused *refusal.Error) edge.Reply {

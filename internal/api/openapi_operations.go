@@ -149,6 +149,7 @@ func operatorOperations() []operation {
 		{route: "GET" + at + "identities", id: "findPeople", summary: "Find identities by username or id.", query: search, reply: keyed{"identities": []identityView{}}},
 		{route: "GET" + at + "identities/{id}", id: "getPerson", summary: "Read an identity, and what it opens.", reply: personDetail{}},
 		{route: "DELETE" + at + "identities/{id}", id: "closePerson", summary: "Close an identity for good.", reply: personDetail{}},
+		{route: "DELETE" + at + "identities/{id}/second_factors", id: "clearSecondFactors", summary: "Remove every second factor of its account.", reply: personDetail{}},
 		{route: "POST" + at + "identities/{id}/end_access", id: "endAccess", summary: "End every session, consent and token of its account.", reply: personDetail{}},
 		{route: "PUT" + at + "identities/{id}/role", id: "addOperator", summary: "Make an identity an operator.", reply: personDetail{}},
 		{route: "DELETE" + at + "identities/{id}/role", id: "removeOperator", summary: "Take the role away.", reply: personDetail{}},

@@ -44,6 +44,8 @@ type Config struct {
 	Legacy       Legacy
 	GroupClaims  GroupClaims
 	Registration DynamicRegistration
+	// OperatorMFA keeps out an operator whose sign-in had no second factor.
+	OperatorMFA bool
 	// NoCommandLine leaves out the client that lanyard login uses.
 	NoCommandLine bool
 	// PrivateAddresses lets self-registered clients be called in private and loopback ranges.

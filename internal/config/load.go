@@ -62,7 +62,7 @@ func absolute(path string) string {
 func readConfig(root value) *Config {
 	m := root.mapping("issuer", "site_name", "contact", "branding", "listen", "data_dir",
 		"database", "database_file", "master_key", "master_key_file",
-		"trusted_proxies", "operators", "lifetimes", "log", "mail", "compat", "developers",
+		"trusted_proxies", "operators", "require_operator_mfa", "lifetimes", "log", "mail", "compat", "developers",
 		"tls", "keys", "metrics", "audit", "legacy", "group_claims", "dynamic_registration", "command_line", "allow_private_addresses",
 		"identity_providers", "clients")
 	c := &Config{
@@ -74,6 +74,7 @@ func readConfig(root value) *Config {
 		MasterKey:      readMasterKey(m),
 		TrustedProxies: readEach(m.get("trusted_proxies"), readProxy),
 		Operators:      readEach(m.get("operators"), readOperator),
+		OperatorMFA:    m.get("require_operator_mfa").boolean(false),
 		Lifetimes:      readLifetimes(m.get("lifetimes")),
 		Log:            readLog(m.get("log")),
 	}

@@ -34,7 +34,7 @@ func (s *Site) Router() (*edge.Router, error) {
 		Issuer: issuer, SiteName: s.Config.SiteName, Contact: s.Config.Contact, Now: s.DB.Now,
 		Keys: s.Keys, Directory: s.Directory, Federations: s.Federations, Registry: s.Registry, Consents: s.Consents, Sessions: s.Sessions,
 		Grants: s.Grants, SignIn: s.SignIn, Authorizer: s.Authorizer, Groups: s.Groups, Developers: s.Developers,
-		Office: s.Office, Looks: s.Looks, Audit: s.Audit, Personal: s.Personal, Entitlements: s.Entitlements,
+		Office: s.Office, Looks: s.Looks, Audit: s.Audit, Personal: s.Personal, Entitlements: s.Entitlements, Factors: s.Factors,
 	}).Register(router)
 	if err != nil {
 		return nil, err

@@ -23,6 +23,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/developer"
 	"github.com/lanyard-auth/lanyard/internal/entitlement"
+	"github.com/lanyard-auth/lanyard/internal/factor"
 	"github.com/lanyard-auth/lanyard/internal/federation"
 	"github.com/lanyard-auth/lanyard/internal/grant"
 	"github.com/lanyard-auth/lanyard/internal/groups"
@@ -77,6 +78,7 @@ type Site struct {
 	Consents     *consent.Ledger
 	Sessions     *session.Store
 	Grants       *grant.Issuer
+	Factors      *factor.Service
 	SignIn       *signin.Service
 	Authorizer   *authorize.Authorizer
 	Groups       *groups.Service
@@ -127,18 +129,19 @@ func Open(ctx context.Context, c *config.Config, options Options) (*Site, error)
 	caller := reach.New(c.PrivateAddresses)
 	s.Possession = possession.NewChecker(c.Issuer, db, keys, s.Limiter, caller)
 	s.Backchannel = &backchannel.Notifier{Issuer: c.Issuer, DB: db, Keys: keys, Registry: s.Registry, Caller: caller, Logger: s.Logger}
-	s.SignIn = signin.New(c.Issuer, db, keys, s.Limiter, s.Tickets, s.Outbox, s.Directory, s.Federations, s.Sessions)
+	s.Factors = factor.New(c.Issuer, c.SiteName, db, keys, s.Limiter, s.Directory)
+	s.SignIn = signin.New(c.Issuer, db, keys, s.Limiter, s.Tickets, s.Outbox, s.Directory, s.Federations, s.Sessions, s.Factors)
 	s.Authorizer = authorize.New(c.Issuer, db, keys, s.Limiter, s.Registry, s.Consents, s.Policies, s.Grants)
 	s.Looks = branding.NewStore(db)
 	s.Metrics = metrics.New(metrics.Sources{DB: db, Outbox: s.Outbox, Federations: s.Federations}, s.Logger)
 	s.Secrets, s.Audit, s.Watch = limit.NewSecrets(db, keys), audit.NewBook(db, c.Audit.KeptFor()), audit.NewWatch(db, s.Logger, s.Metrics)
 	s.Personal = &personal.Service{
 		DB: db, Limiter: s.Limiter, Audit: s.Audit, Directory: s.Directory, Registry: s.Registry, Consents: s.Consents, Sessions: s.Sessions,
-		Grants: s.Grants, Groups: s.Groups, Developers: s.Developers,
+		Grants: s.Grants, Groups: s.Groups, Developers: s.Developers, Factors: s.Factors,
 	}
 	s.Office = &operator.Office{
 		Site: c, DB: db, Keys: keys, Directory: s.Directory, Federations: s.Federations, Registry: s.Registry, Consents: s.Consents, Looks: s.Looks,
-		Audit: s.Audit,
+		Audit: s.Audit, Factors: s.Factors,
 		Check: func(ctx context.Context, provider config.Provider) ([]string, error) {
 			finding := s.CheckProvider(ctx, provider)
 			return finding.Notes, finding.Problem

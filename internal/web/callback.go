@@ -36,6 +36,9 @@ func (p *Pages) callback(v *visitor) (edge.Reply, error) {
 	if err == nil {
 		reply, err = p.arrive(v, back.Intent, back.Provider, back.Assertion)
 	}
+	if err != nil && back.StepUp != nil {
+		return p.stepUpPage(v, *back.StepUp, err)
+	}
 	if err != nil {
 		return p.chooser(v, back.Intent, err)
 	}
