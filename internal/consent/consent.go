@@ -3,7 +3,9 @@
 package consent
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/lanyard-auth/lanyard/internal/database"
@@ -70,13 +72,17 @@ func Requirer(clientID, serverID string) string {
 
 // Forest is all of one account's consents.
 type Forest struct {
-	// All has each parent before its children.
-	All  []*Consent
-	byID map[int64]*Consent
+	// All is in the order of the ids, which has each parent before its children.
+	All []*Consent
 }
 
 // Get returns nil for a consent that is not the account's, or has been withdrawn.
-func (f *Forest) Get(id int64) *Consent { return f.byID[id] }
+func (f *Forest) Get(id int64) *Consent {
+	if at, found := slices.BinarySearchFunc(f.All, id, func(c *Consent, id int64) int { return cmp.Compare(c.ID, id) }); found {
+		return f.All[at]
+	}
+	return nil
+}
 
 // Roots returns the tops of an app's trees.
 func (f *Forest) Roots(appID string) []*Consent {
@@ -110,7 +116,7 @@ func (l *Ledger) Forest(ctx context.Context, accountID string) (*Forest, error) 
 
 // Load reads an account's consents from the database.
 func (l *Ledger) Load(ctx context.Context, accountID string) (*Forest, error) {
-	forest := &Forest{byID: map[int64]*Consent{}}
+	forest := &Forest{}
 	err := l.db.Each(ctx, forest.add, `
 		SELECT c.id, coalesce(c.parent_id, 0), c.client_id, c.scope_id, s.scope_string, s.client_id, c.identity_id,
 			c.optional, c.allows_refresh, c.auto_approved, c.created_at, c.updated_at, c.last_used_at
@@ -125,19 +131,20 @@ func (l *Ledger) Load(ctx context.Context, accountID string) (*Forest, error) {
 func (f *Forest) add(row database.Row) error {
 	c := &Consent{}
 	var parentID int64
-	err := row.Scan(&c.ID, &parentID, &c.ClientID, &c.ScopeID, &c.Scope, &c.ServerID, &c.IdentityID,
+	err := row.Scan(&c.ID, &parentID, database.Common(&c.ClientID), database.Common(&c.ScopeID), database.Common(&c.Scope), database.Common(&c.ServerID),
+		database.Common(&c.IdentityID),
 		&c.Optional, &c.AllowsRefresh, &c.AutoApproved, &c.CreatedAt, &c.UpdatedAt, &c.LastUsedAt)
 	if err != nil {
 		return err
 	}
 	if parentID != 0 {
-		if c.Parent = f.byID[parentID]; c.Parent == nil {
+		if c.Parent = f.Get(parentID); c.Parent == nil {
 			// Only tampering leaves an orphan, and it must not pass for a root.
 			return nil
 		}
 		c.Parent.Children = append(c.Parent.Children, c)
 	}
-	f.All, f.byID[c.ID] = append(f.All, c), c
+	f.All = append(f.All, c)
 	return nil
 }
 
@@ -147,7 +154,7 @@ func (f *Forest) addDeclined(row database.Row) error {
 	if err := row.Scan(&parentID, &scopeID); err != nil {
 		return err
 	}
-	if parent := f.byID[parentID]; parent != nil {
+	if parent := f.Get(parentID); parent != nil {
 		if parent.declined == nil {
 			parent.declined = map[string]bool{}
 		}

@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"runtime"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/lanyard-auth/lanyard/internal/testpeer"
@@ -113,4 +116,25 @@ func TestTheFeedIsInCommitOrder(t *testing.T) {
 		return nil
 	}))
 	cache.loads(ctx, "after the slow transaction", "a")
+}
+
+// With one processor nothing runs beside a read of SQLite, which is where sharing is hardest to come by.
+func TestRequestsThatAreReadyShareAReadOfTheFeed(t *testing.T) {
+	db := migrated(t, connector(t, Options{SQLitePath: filepath.Join(t.TempDir(), "db")})())
+	must(t, db.Refresh(t.Context()))
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	const requests = 200
+	var all sync.WaitGroup
+	before := db.Stats().Queries
+	for range requests {
+		all.Go(func() {
+			if err := db.Refresh(t.Context()); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	all.Wait()
+	if queries := db.Stats().Queries - before; queries > requests/4 {
+		t.Errorf("%d requests made %d queries", requests, queries)
+	}
 }

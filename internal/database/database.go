@@ -73,7 +73,7 @@ func Open(ctx context.Context, options Options) (*DB, error) {
 	}
 	db.reader = reader{db: db, conn: db.reads}
 	db.follows.SetMaxOpenConns(1)
-	db.feed = &feed{db: db, from: reader{db: db, conn: db.follows}, caches: map[string][]invalidator{}}
+	db.feed = &feed{db: db, from: reader{db: db, conn: db.follows, unhurried: true}, caches: map[string][]invalidator{}}
 
 	ctx, cancel := context.WithTimeout(ctx, operationTimeout)
 	defer cancel()

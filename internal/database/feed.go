@@ -3,6 +3,8 @@ package database
 import (
 	"context"
 	"errors"
+	"runtime"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -81,6 +83,8 @@ func (f *feed) subscribe(topic string, cache invalidator) {
 // that queue behind one read all share the next.
 func (f *feed) read(ctx context.Context) error {
 	arrived := f.begun.Load()
+	// A read of SQLite never waits, so nobody would queue behind it. This lets the requests that are ready get this far first.
+	runtime.Gosched()
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	if f.finished > arrived {
@@ -93,8 +97,13 @@ func (f *feed) read(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
 	began := f.db.Now()
 	f.failure = f.link.persist(ctx, func() (bool, error) {
-		ctx, cancel := context.WithTimeout(ctx, feedTimeout)
-		defer cancel()
+		ctx := ctx
+		// SQLite has no network to wait on, and a deadline costs it two goroutines a query.
+		if f.db.dialect.isPostgres() {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, feedTimeout)
+			defer cancel()
+		}
 		if err := f.catchUp(ctx); err != nil {
 			return true, err
 		}
@@ -117,7 +126,8 @@ func (f *feed) catchUp(ctx context.Context) error {
 	}
 	if f.last.id != 0 {
 		changes, err := All(ctx, f.from, scanChange,
-			`SELECT id, stamp, topic, item FROM changes WHERE id >= $1 AND `+writable+` ORDER BY id LIMIT $2`, f.last.id, feedBatch)
+			// PostgreSQL would plan a limit that is a parameter anew each time.
+			`SELECT id, stamp, topic, item FROM changes WHERE id >= $1 AND `+writable+` ORDER BY id LIMIT `+strconv.Itoa(feedBatch), f.last.id)
 		if err != nil {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unique"
 )
 
 // Reader is a DB, or a transaction on one.
@@ -79,7 +80,7 @@ type reader struct {
 	conn interface {
 		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	}
-	// unhurried lifts operationTimeout, for work on a whole database.
+	// unhurried lifts operationTimeout, for work on a whole database, or that has a deadline of its own.
 	unhurried bool
 }
 
@@ -166,6 +167,17 @@ func (r currentRow) Scan(into ...any) error {
 	return r.rows.Scan(into...)
 }
 
+// Common scans text that many rows have, such as a client's id, so that cached rows share one copy of it.
+func Common(into *string) sql.Scanner { return (*commonText)(into) }
+
+type commonText string
+
+func (t *commonText) Scan(value any) error {
+	err := (*storedText)(t).Scan(value)
+	*t = commonText(unique.Make(string(*t)).Value())
+	return err
+}
+
 type storedTime time.Time
 
 func (t *storedTime) Scan(value any) error {
@@ -181,6 +193,10 @@ func (t *storedTime) Scan(value any) error {
 type storedText string
 
 func (t *storedText) Scan(value any) error {
+	if text, ok := value.(string); ok {
+		*t = storedText(text)
+		return nil
+	}
 	var text sql.NullString
 	err := text.Scan(value)
 	*t = storedText(text.String)

@@ -22,8 +22,8 @@ func (i *Issuer) ForClient(ctx context.Context, to Recipient, credential registr
 		return nil, err
 	}
 	var minted []Minted
-	for _, g := range draft(allowed, false, func() *Grant {
-		g := &Grant{kind: reusable, ClientID: to.ID, AccountID: to.ID, secretID: credential.ID, details: detailsOf(paths, allowed)}
+	for _, g := range draft(allowed, false, func() *unsaved {
+		g := &unsaved{Grant: Grant{Terms: &Terms{kind: reusable, ClientID: to.ID, details: detailsOf(paths, allowed)}, AccountID: to.ID}, secretID: credential.ID}
 		if credential.Secret == "" {
 			// An assertion works once, so there is no secret to find a grant again by.
 			g.kind = single

@@ -47,7 +47,7 @@ func (i *Issuer) Delegate(ctx context.Context, to Recipient, d Delegation) ([]Is
 		expires = parent.ExpiresAt
 	}
 	var minted []Minted
-	for _, g := range draft(allowed, d.Offline, func() *Grant { return parent.Grant.child(to.ID, details) }) {
+	for _, g := range draft(allowed, d.Offline, func() *unsaved { return parent.Grant.child(to.ID, details) }) {
 		one, err := i.mintFrom(ctx, g, "parent", string(parent.proof[:]), expires)
 		if err != nil {
 			return nil, err
@@ -57,12 +57,15 @@ func (i *Issuer) Delegate(ctx context.Context, to Recipient, d Delegation) ([]Is
 	return i.Deliver(ctx, to, minted)
 }
 
-func (g *Grant) child(clientID string, details []string) *Grant {
+func (g *Grant) child(clientID string, details []string) *unsaved {
 	actors := append([]string{clientID}, g.Actors...)
 	if g.Actors == nil {
 		actors = append(actors, g.ClientID)
 	}
-	return &Grant{kind: reusable, ClientID: clientID, AccountID: g.AccountID, parentID: g.ID.String(), SignIn: g.SignIn, Actors: actors, restsOn: g.restsOn, details: details}
+	return &unsaved{parentID: g.ID.String(), Grant: Grant{
+		Terms:     &Terms{kind: reusable, ClientID: clientID, ACR: g.ACR, AMR: g.AMR, Actors: actors, details: details},
+		AccountID: g.AccountID, SessionID: g.SessionID, AuthenticatedAt: g.AuthenticatedAt, restsOn: g.identities(),
+	}}
 }
 
 // forTarget keeps only what is at the server that the recipient has named.

@@ -129,7 +129,7 @@ func (i *Issuer) unexpiredAccess(text string) (token.Access, bool) {
 // proven returns a grant, even an ended one, to whoever has its proof.
 func (i *Issuer) proven(ctx context.Context, id uuid.UUID, proof token.Secret) (*Grant, error) {
 	g, err := i.grants.Get(ctx, id.String())
-	if g == nil || !hmac.Equal(g.proofDigest, digestOf(proof)) {
+	if digest := digestOf(proof); g == nil || !hmac.Equal(g.proofDigest[:], digest[:]) {
 		return nil, err
 	}
 	return g, nil

@@ -26,10 +26,10 @@ var errWithdrawn = refusal.New(refusal.InvalidGrant,
 
 // draft turns allowed scopes into one unsaved grant for each server, Lanyard's
 // own first. base gives what the grants have in common.
-func draft(allowed []consent.Allowed, wantOffline bool, base func() *Grant) []*Grant {
-	var grants []*Grant
+func draft(allowed []consent.Allowed, wantOffline bool, base func() *unsaved) []*unsaved {
+	var grants []*unsaved
 	for _, a := range allowed {
-		at := slices.IndexFunc(grants, func(g *Grant) bool { return g.ServerID == a.ServerID })
+		at := slices.IndexFunc(grants, func(g *unsaved) bool { return g.ServerID == a.ServerID })
 		if at < 0 {
 			g := base()
 			g.ServerID, g.IdentityID = a.ServerID, a.IdentityID
@@ -53,7 +53,7 @@ func draft(allowed []consent.Allowed, wantOffline bool, base func() *Grant) []*G
 		if a.AdmittedBy != "" {
 			g.restsOn = append(slices.Clip(g.restsOn), a.AdmittedBy)
 		}
-		if !a.Refresh {
+		if !a.Refresh && g.kind == offline {
 			g.kind = base().kind
 		}
 	}
@@ -61,7 +61,7 @@ func draft(allowed []consent.Allowed, wantOffline bool, base func() *Grant) []*G
 }
 
 // mintFrom is reuse for a draft that is reusable, and create for any other.
-func (i *Issuer) mintFrom(ctx context.Context, draft *Grant, source, secret string, expires time.Time) (minted Minted, err error) {
+func (i *Issuer) mintFrom(ctx context.Context, draft *unsaved, source, secret string, expires time.Time) (minted Minted, err error) {
 	if draft.kind == reusable {
 		return i.reuse(ctx, draft, source, secret, expires)
 	}
@@ -73,7 +73,7 @@ func (i *Issuer) mintFrom(ctx context.Context, draft *Grant, source, secret stri
 }
 
 // create stores a grant with a fresh random proof, and issues its first tokens.
-func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *Grant, expires time.Time) (Minted, error) {
+func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *unsaved, expires time.Time) (Minted, error) {
 	seed := token.Secret(keyring.Random(len(token.Secret{})))
 	proof := i.proofFromSeed(seed)
 	if g.kind != offline {
@@ -82,7 +82,7 @@ func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *Grant, expires 
 	if err := i.insert(ctx, tx, g, proof); err != nil {
 		return Minted{}, err
 	}
-	minted := i.mint(g, proof, expires)
+	minted := i.mint(&g.Grant, proof, expires)
 	if g.kind == offline {
 		minted.refresh = &token.Refresh{GrantID: g.ID, Seed: seed}
 	}
@@ -92,14 +92,16 @@ func (i *Issuer) create(ctx context.Context, tx *database.Tx, g *Grant, expires 
 // reuse issues a token from the grant that this caller was given before for the
 // same thing, storing the draft only if there is none. source and secret say
 // where the proof comes from.
-func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string, expires time.Time) (Minted, error) {
+func (i *Issuer) reuse(ctx context.Context, draft *unsaved, source, secret string, expires time.Time) (Minted, error) {
 	var consents []byte
 	for _, id := range draft.consentIDs {
 		consents = append(strconv.AppendInt(consents, id, 10), ' ')
 	}
 	proof := i.deriveProof(source, secret, draft.ClientID, draft.parentID, draft.secretID, string(consents), strings.Join(draft.Scopes, " "))
 
-	hint, _ := i.reusableIDs.GetIfPresent(string(proof[:]))
+	// Half of a proof is enough for a hint.
+	key := string(proof[:len(proof)/2])
+	hint, _ := i.reusableIDs.GetIfPresent(key)
 	id, known := hint.(string)
 	for range 3 {
 		if known {
@@ -107,7 +109,7 @@ func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string,
 			if err != nil {
 				return Minted{}, err
 			}
-			if g != nil && !g.ended && !g.expiresAt.Before(expires) {
+			if g != nil && g.proofDigest == digestOf(proof) && !g.ended && !g.expiresAt.Before(expires) {
 				minted := i.mint(g, proof, expires)
 				minted.details = draft.details
 				return minted, nil
@@ -117,16 +119,17 @@ func (i *Issuer) reuse(ctx context.Context, draft *Grant, source, secret string,
 		if id, err = i.findOrInsert(ctx, draft, proof, expires); err != nil {
 			return Minted{}, err
 		}
-		i.reusableIDs.Set(string(proof[:]), id)
+		i.reusableIDs.Set(key, id)
 		known = true
 	}
 	return Minted{}, errWithdrawn
 }
 
-func (i *Issuer) findOrInsert(ctx context.Context, draft *Grant, proof token.Secret, expires time.Time) (id string, err error) {
+func (i *Issuer) findOrInsert(ctx context.Context, draft *unsaved, proof token.Secret, expires time.Time) (id string, err error) {
+	digest := digestOf(proof)
 	find := func(from database.Reader) error {
 		return from.Get(ctx, `SELECT id FROM grants WHERE proof_digest = $1 AND kind = 'reusable' AND NOT ended AND expires_at >= $2 LIMIT 1`,
-			digestOf(proof), expires).Scan(&id)
+			digest[:], expires).Scan(&id)
 	}
 	if err := find(i.db); !errors.Is(err, database.ErrNotFound) {
 		return id, err

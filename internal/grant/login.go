@@ -70,12 +70,11 @@ func (i *Issuer) issueLogin(ctx context.Context, tx *database.Tx, login *Login, 
 		restsOn = append(slices.Clip(restsOn), login.AppIdentityID)
 	}
 	var minted []Minted
-	for _, g := range draft(allowed, login.Offline, func() *Grant {
-		return &Grant{
-			kind: single, ClientID: clientID, AccountID: login.AccountID, details: detailsOf(login.Paths, login.Allowed),
-			SignIn:  SignIn{SessionID: sessionID, AuthenticatedAt: login.AuthenticatedAt, ACR: login.ACR, AMR: login.AMR},
-			restsOn: restsOn, loginID: loginID, label: login.Label,
-		}
+	for _, g := range draft(allowed, login.Offline, func() *unsaved {
+		return &unsaved{loginID: loginID, label: login.Label, Grant: Grant{
+			Terms:     &Terms{kind: single, ClientID: clientID, ACR: login.ACR, AMR: login.AMR, details: detailsOf(login.Paths, login.Allowed)},
+			AccountID: login.AccountID, SessionID: sessionID, AuthenticatedAt: login.AuthenticatedAt, restsOn: restsOn,
+		}}
 	}) {
 		// The others' refresh tokens get copied to jobs, and must open only their own server.
 		g.leads = g.ServerID == cmp.Or(login.topServerID, registry.AuthServerID)

@@ -35,10 +35,12 @@ func (i *Issuer) mintForTarget(ctx context.Context, to Recipient, own *Active, p
 	}
 	i.noteUse(g, i.db.Now())
 	i.noteUse(other, i.db.Now())
-	return i.reuse(ctx, &Grant{
-		kind: reusable, parentID: g.ID.String(), loginID: chosen.loginID, ClientID: other.ClientID, ServerID: other.ServerID, AccountID: other.AccountID,
-		IdentityID: other.IdentityID, Scopes: other.Scopes, SignIn: other.SignIn, consentIDs: other.consentIDs, restsOn: other.restsOn, details: other.details,
-	}, "refresh token", string(proof[:]), i.expiry())
+	terms := *other.Terms
+	terms.kind, terms.leads = reusable, false
+	return i.reuse(ctx, &unsaved{parentID: g.ID.String(), loginID: chosen.loginID, Grant: Grant{
+		Terms: &terms, AccountID: other.AccountID, IdentityID: other.IdentityID, SessionID: other.SessionID, AuthenticatedAt: other.AuthenticatedAt,
+		consentIDs: other.consentIDs, restsOn: other.restsOn,
+	}}, "refresh token", string(proof[:]), i.expiry())
 }
 
 // withoutClaims leaves the scopes that say which server is meant. Those for claims go with any.

@@ -77,6 +77,9 @@ func (d *Directory) account(ctx context.Context, from database.Reader, id string
 	if len(identities) == 0 {
 		return nil, database.ErrNotFound
 	}
+	for _, who := range identities {
+		who.AccountID = id // One copy will do.
+	}
 	return &Account{ID: id, Identities: identities}, nil
 }
 

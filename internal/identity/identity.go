@@ -113,8 +113,8 @@ func (d *Directory) identity(ctx context.Context, from database.Reader, id strin
 func (d *Directory) scanIdentity(row database.Row) (*Identity, error) {
 	var i Identity
 	var sealed []byte
-	err := row.Scan(&i.ID, &i.ProviderID, &i.AccountID, &i.Username, &i.Status, &i.displaced, &i.Private, &sealed, &i.AuthenticatedAt,
-		&i.providerType, &i.federationID)
+	err := row.Scan(&i.ID, database.Common(&i.ProviderID), &i.AccountID, &i.Username, database.Common((*string)(&i.Status)),
+		&i.displaced, &i.Private, &sealed, &i.AuthenticatedAt, database.Common(&i.providerType), database.Common(&i.federationID))
 	if err != nil {
 		return nil, err
 	}

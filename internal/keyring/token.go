@@ -3,6 +3,8 @@ package keyring
 import (
 	"bytes"
 	"context"
+	"crypto/hmac"
+	"crypto/sha256"
 	"encoding/binary"
 	"strconv"
 	"sync/atomic"
@@ -26,7 +28,9 @@ type TokenKey struct {
 }
 
 // MAC authenticates a new token's contents.
-func (key *TokenKey) MAC(contents []byte) []byte { return key.mac.sum(contents) }
+func (key *TokenKey) MAC(contents []byte) [sha256.Size]byte {
+	return key.mac.sum(func(message []byte) []byte { return append(message, contents...) })
+}
 
 // TokenKey returns the key that new tokens are made under.
 func (k *Keyring) TokenKey() *TokenKey { return k.keys.Load().tokenKey }
@@ -34,21 +38,22 @@ func (k *Keyring) TokenKey() *TokenKey { return k.keys.Load().tokenKey }
 // TokenKeyID is the ID of TokenKey.
 func (k *Keyring) TokenKeyID() uint32 { return k.TokenKey().ID }
 
-// TokenMAC returns the MAC that a token's contents should have, or nil for an unknown key.
+// CheckToken reports whether a token's contents have the right MAC, under a key that is known.
 //
 // Another node may be using a key that this one has yet to hear of, while a
 // forgery must cause no query. So ids come from the digest key: a node knows
 // which the next keys will have, and reads the feed for those alone.
-func (k *Keyring) TokenMAC(keyID uint32, contents []byte) []byte {
+func (k *Keyring) CheckToken(keyID uint32, contents, mac []byte) bool {
 	set := k.keys.Load()
 	if set.comingTokenIDs[keyID] && k.db.Refresh(context.Background()) == nil {
 		set = k.keys.Load()
 	}
 	key := set.tokenKeys[keyID]
 	if key == nil || !key.vouch() {
-		return nil
+		return false
 	}
-	return key.MAC(contents)
+	right := key.MAC(contents)
+	return hmac.Equal(mac, right[:])
 }
 
 // vouch notes a use before it looks for a withdrawal, and withdrawTokenKeys does
@@ -62,7 +67,8 @@ func (key *TokenKey) vouch() bool {
 }
 
 func (s *keySet) tokenID(rowID uint32) uint32 {
-	return binary.BigEndian.Uint32(s.digest("token key id", strconv.FormatUint(uint64(rowID), 10)))
+	digest := s.digest("token key id", strconv.FormatUint(uint64(rowID), 10))
+	return binary.BigEndian.Uint32(digest[:])
 }
 
 func (s *keySet) addTokenKeys(previous *keySet) {

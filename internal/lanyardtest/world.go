@@ -115,7 +115,7 @@ func (w *World) listen() net.Listener {
 func (w *World) serve(c *config.Config, listener net.Listener) {
 	w.T.Helper()
 	level := slog.LevelDebug
-	if _, timed := w.T.(*testing.B); timed {
+	if _, timed := w.T.(*testing.B); timed || c.Log.Level != slog.LevelInfo {
 		level = c.Log.Level
 	}
 	logger := slog.New(slog.NewTextHandler(&w.log, &slog.HandlerOptions{Level: level}))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/hmac"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -135,26 +136,25 @@ func (r *Registry) AnyClient(ctx context.Context, id string) (*Client, error) {
 // CanonicalID returns a UUID as it is stored, and false for anything else.
 func CanonicalID(text string) (string, bool) {
 	const hyphenatedLength = 36
-	id, err := uuid.Parse(text)
-	if err != nil || len(text) != hyphenatedLength {
+	if len(text) != hyphenatedLength || uuid.Validate(text) != nil {
 		return "", false
 	}
-	return id.String(), true
+	return strings.ToLower(text), true
 }
 
 // CheckSecret reports whether a secret is one of the client's.
 func (r *Registry) CheckSecret(client *Client, secret string) (Credential, bool) {
 	digest := r.secretDigest(client.ID, secret)
 	for _, stored := range client.secrets {
-		if hmac.Equal(stored.digest, digest) {
+		if hmac.Equal(stored.digest, digest[:]) {
 			return Credential{ID: stored.id, Secret: secret}, true
 		}
 	}
 	return Credential{}, false
 }
 
-func (r *Registry) secretDigest(clientID, secret string) []byte {
-	return r.keys.Digest("client secret", clientID, secret)
+func (r *Registry) secretDigest(clientID, secret string) [sha256.Size]byte {
+	return r.keys.Sum("client secret", clientID, secret)
 }
 
 func (r *Registry) loadClient(ctx context.Context, id string) (*Client, error) {

@@ -150,7 +150,8 @@ func (r *Registry) declareClient(ctx context.Context, tx *database.Tx, c config.
 
 // declareSecret leaves an unchanged secret's row alone, since grants rest on it.
 func (r *Registry) declareSecret(ctx context.Context, tx *database.Tx, c config.Client) error {
-	digest := r.secretDigest(c.ID, c.Secret)
+	sum := r.secretDigest(c.ID, c.Secret)
+	digest := sum[:]
 	if err := tx.Exec(ctx, `DELETE FROM client_secrets WHERE client_id = $1 AND digest <> $2`, c.ID, digest); err != nil {
 		return err
 	}

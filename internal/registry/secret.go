@@ -55,8 +55,9 @@ func (r *Registry) AddSecret(ctx context.Context, tx *database.Tx, client *Clien
 		return nil, err
 	}
 	s := &Secret{ID: uuid.NewString(), ClientID: client.ID, Name: name, CreatedAt: tx.Now(), Text: secretPrefix + keyring.NewSecret()}
+	digest := r.secretDigest(client.ID, s.Text)
 	return s, tx.Exec(ctx, `INSERT INTO client_secrets (`+secretColumns+`, digest) VALUES ($1, $2, $3, $4, $5)`,
-		s.ID, s.ClientID, s.Name, s.CreatedAt, r.secretDigest(client.ID, s.Text))
+		s.ID, s.ClientID, s.Name, s.CreatedAt, digest[:])
 }
 
 // DeleteSecret also ends the tokens that the client got for itself with that secret.

@@ -143,7 +143,7 @@ func (s *Store) loadAuthentications(ctx context.Context, from database.Reader, s
 	return database.All(ctx, from, func(row database.Row) (a Authentication, err error) {
 		var methods string
 		var sealed []byte
-		if err := row.Scan(&a.IdentityID, &a.ProviderID, &a.At, &a.ACR, &methods, &a.FactorAt, &sealed); err != nil {
+		if err := row.Scan(&a.IdentityID, database.Common(&a.ProviderID), &a.At, database.Common(&a.ACR), &methods, &a.FactorAt, &sealed); err != nil {
 			return a, err
 		}
 		if methods != "" {

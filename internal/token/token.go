@@ -11,7 +11,6 @@
 package token
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
@@ -155,7 +154,8 @@ func begin(key *keyring.TokenKey, kind byte, grantID uuid.UUID, thumbprint strin
 }
 
 func finish(key *keyring.TokenKey, prefix string, raw []byte) string {
-	return prefix + encoding.EncodeToString(append(raw, key.MAC(raw)...))
+	mac := key.MAC(raw)
+	return string(encoding.AppendEncode(append(make([]byte, 0, maxLength), prefix...), append(raw, mac[:]...)))
 }
 
 func open(keys *keyring.Keyring, prefix string, kind byte, text string) (grantID uuid.UUID, thumbprint string, body []byte, ok bool) {
@@ -173,7 +173,7 @@ func open(keys *keyring.Keyring, prefix string, kind byte, text string) (grantID
 	if raw[1] == kind-boundOffset && len(body) >= thumbprintSize {
 		kind, thumbprint, body = raw[1], string(body[:thumbprintSize]), body[thumbprintSize:]
 	}
-	if !slices.Contains(readable, raw[0]) || raw[1] != kind || !hmac.Equal(mac, keys.TokenMAC(binary.BigEndian.Uint32(raw[2:]), contents)) {
+	if !slices.Contains(readable, raw[0]) || raw[1] != kind || !keys.CheckToken(binary.BigEndian.Uint32(raw[2:]), contents, mac) {
 		return uuid.Nil, "", nil, false
 	}
 	return uuid.UUID(raw[6:headerSize]), thumbprint, body, true
