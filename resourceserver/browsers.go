@@ -65,8 +65,13 @@ func (s *Server) Browsers(config BrowserConfig) (*Browsers, error) {
 // Require is [Server.Require], but also takes the cookie in place of a header.
 // A browser with neither is sent to sign in, and brought back to the address it asked for.
 func (b *Browsers) Require(scopes ...string) func(http.Handler) http.Handler {
-	scopes = slices.Clone(scopes)
-	forPrograms := b.server.Require(scopes...)
+	return b.RequireAssurance(Assurance{}, scopes...)
+}
+
+// RequireAssurance is [Server.RequireAssurance] in the same way. A person is sent
+// to sign in as it asks. A form cannot be, so ask the same of the page that has the form.
+func (b *Browsers) RequireAssurance(assurance Assurance, scopes ...string) func(http.Handler) http.Handler {
+	needs, forPrograms := mustNeed(assurance, scopes), b.server.RequireAssurance(assurance, scopes...)
 	return func(next http.Handler) http.Handler {
 		byHeader := forPrograms(next)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -76,12 +81,12 @@ func (b *Browsers) Require(scopes ...string) func(http.Handler) http.Handler {
 				byHeader.ServeHTTP(w, r)
 				return
 			}
-			caller, err := b.authenticate(r, scopes)
+			caller, err := b.authenticate(r, needs)
 			switch {
 			case err == nil:
 				next.ServeHTTP(w, r.WithContext(WithCaller(r.Context(), caller)))
 			case canSignIn(r) && (errors.Is(err, errNoToken) || errors.Is(err, ErrInvalidToken)):
-				b.signIn(w, r, nil)
+				b.signIn(w, r, (&StepUpError{Assurance: needs.Assurance}).parameters(), "")
 			default:
 				b.WriteError(w, r, err)
 			}
@@ -89,7 +94,7 @@ func (b *Browsers) Require(scopes ...string) func(http.Handler) http.Handler {
 	}
 }
 
-func (b *Browsers) authenticate(r *http.Request, scopes []string) (*Caller, error) {
+func (b *Browsers) authenticate(r *http.Request, needs needs) (*Caller, error) {
 	cookie, err := r.Cookie(b.cookie)
 	if err != nil {
 		return nil, errNoToken
@@ -97,7 +102,7 @@ func (b *Browsers) authenticate(r *http.Request, scopes []string) (*Caller, erro
 	if b.crossOrigin.Check(r) != nil {
 		return nil, errCrossOrigin
 	}
-	caller, err := b.server.Authenticate(r.Context(), cookie.Value, scopes...)
+	caller, err := b.server.authenticate(r.Context(), cookie.Value, arrival{}, needs)
 	if err == nil && caller.ClientID != lowerASCII(b.server.clientID) {
 		return nil, fmt.Errorf("%w: the cookie holds another app's", ErrInvalidToken)
 	}
@@ -105,20 +110,26 @@ func (b *Browsers) authenticate(r *http.Request, scopes []string) (*Caller, erro
 }
 
 // WriteError is [Server.WriteError] for a program. A person gets the ErrorPage,
-// or, for a missing consent, is sent to give it.
+// or is sent to give a missing consent, or to sign in as a [*StepUpError] asks.
 func (b *Browsers) WriteError(w http.ResponseWriter, r *http.Request, err error) {
 	if !FromBrowser(r) {
-		b.server.WriteError(w, err)
+		_, from, _ := b.server.readToken(r)
+		b.server.writeError(w, from, err)
 		return
 	}
 	if consent, ok := errors.AsType[*ConsentRequiredError](err); ok && canSignIn(r) {
-		b.signIn(w, r, consent.RequiredScopes)
+		b.signIn(w, r, &authorizationParameters{RequiredScopes: consent.RequiredScopes}, "")
 		return
+	}
+	if stepUp, ok := errors.AsType[*StepUpError](err); ok {
+		if err = b.stepUp(w, r, stepUp); err == nil {
+			return
+		}
 	}
 	status, body := describe(err)
 	b.server.logRefusal(status, err)
 	if status == http.StatusUnauthorized {
-		w.Header().Set("WWW-Authenticate", b.server.challenge(errorBody{}))
+		b.server.challenge(w.Header(), arrival{}, errorBody{})
 		body.Message = "You are no longer signed in. Go back, and reload the page to sign in again."
 	}
 	b.config.ErrorPage(w, r, &Error{Status: status, Code: body.Code, Message: body.Message})

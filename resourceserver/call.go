@@ -18,6 +18,7 @@ type refusal struct {
 	status           int
 	code             string
 	unapprovedScopes []string
+	stepUp           *authorizationParameters
 }
 
 func (r *refusal) Error() string {
@@ -102,6 +103,7 @@ func parseRefusal(status int, body []byte) *refusal {
 	if json.Unmarshal(body, &reply) != nil {
 		return refused
 	}
+	refused.stepUp = reply.AuthorizationParameters
 	if plainErrorCode.MatchString(reply.OAuthError) {
 		refused.code = reply.OAuthError
 	}

@@ -25,12 +25,25 @@ type Caller struct {
 	Identities []Identity
 	// Session says which of them actually signed in.
 	Session Session
+	// AuthTime, ACR and AMR sum up the Session, as OpenID Connect would. To decide by them, use [Caller.Check].
+	AuthTime time.Time
+	ACR      string
+	AMR      []string
+	// Actors are the client ids of the services through which the request was
+	// delegated, the nearest first (RFC 8693 §4.1). It is empty if an app calls directly.
+	Actors []string
+	// GroupIDs are the person's groups, if she has let this service have them with
+	// the token. [Caller.Groups] asks for them instead, and can ask for consent.
+	GroupIDs []string
+	// KeyThumbprint names the key that a DPoP-bound token is tied to, and that the caller has proved it holds.
+	KeyThumbprint string
 
 	server *Server
 	// A pointer, so that printing a Caller shows an address and not the token.
 	token *string
 	// admittedScope is this service's scope under which a missing consent is asked for.
 	admittedScope string
+	arrival       arrival
 }
 
 // A Session records the sign-ins behind a token. It is empty for a client

@@ -9,6 +9,9 @@
 // it. Work that outlasts the request uses [Caller.DependentTokens] and
 // [Server.Refresh].
 //
+// Where it matters how the person signed in, use [Server.RequireAssurance] or
+// [Caller.Check]. For DPoP and [Server.ServeMetadata], set [Config.URL].
+//
 // A service that people also open in a browser adds [Server.Browsers].
 //
 // Nothing is cached. Every request is put to Lanyard, so a withdrawn consent or

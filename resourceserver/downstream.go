@@ -90,18 +90,25 @@ func sameOrigin(a, b *url.URL) bool {
 // reads the body, which is still yours to close, and returns
 //   - a [*ConsentRequiredError], nested under this service's scope, if that
 //     service lacks a consent, so that the request travels up any chain;
-//   - [ErrInvalidToken] for 401, as a dependent token ends with the caller's;
+//   - a [*StepUpError], likewise, if it wants the person to sign in;
+//   - [ErrInvalidToken] for any other 401, as a dependent token ends with the caller's;
 //   - a [*DownstreamError] for anything else.
 func (c *Caller) CheckResponse(response *http.Response) error {
 	if response.StatusCode >= 200 && response.StatusCode < 300 {
 		return nil
 	}
-	if response.StatusCode == http.StatusUnauthorized {
-		return fmt.Errorf("%w: a downstream service refused the token derived from it", ErrInvalidToken)
-	}
 	var body errorBody
 	if json.NewDecoder(io.LimitReader(response.Body, maxErrorBytes)).Decode(&body) != nil {
-		return &DownstreamError{Status: response.StatusCode}
+		body = errorBody{}
+	}
+	challenge := cmp.Or(body.AuthorizationParameters, challengedFor(response.Header))
+	if body.Code != codeConsentRequired && (response.StatusCode == http.StatusUnauthorized || response.StatusCode == http.StatusForbidden) {
+		if stepUp, ok := c.passUp(challenge); ok {
+			return stepUp
+		}
+	}
+	if response.StatusCode == http.StatusUnauthorized && challenge == nil {
+		return fmt.Errorf("%w: a downstream service refused the token derived from it", ErrInvalidToken)
 	}
 	if response.StatusCode == http.StatusForbidden && body.Code == codeConsentRequired {
 		missing := body.RequiredScopes

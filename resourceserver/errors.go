@@ -16,6 +16,7 @@ var (
 	ErrUnavailable = errors.New("resourceserver: no usable answer from Lanyard")
 
 	errNoToken         = errors.New("resourceserver: no bearer token")
+	errNotAdmitted     = errors.New("resourceserver: the caller did not come from Require or Authenticate")
 	errMalformedHeader = errors.New("resourceserver: malformed Authorization header")
 )
 

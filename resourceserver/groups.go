@@ -36,6 +36,7 @@ func (c *Caller) Groups(ctx context.Context) ([]Group, error) {
 	}
 	var groups []Group
 	err = c.server.ask(ctx, question{path: "/v2/groups/my_groups", bearer: tokens[0].AccessToken, maxMiB: maxGroupsMiB}, &groups)
+	err = c.stepUpIn(err)
 	if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusUnauthorized {
 		return nil, fmt.Errorf("%w: Groups refused the token derived from it", ErrInvalidToken)
 	}

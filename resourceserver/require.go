@@ -1,15 +1,15 @@
 package resourceserver
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
-	"strings"
 )
 
 type callerKey struct{}
 
-// Require returns middleware that admits a request only if its bearer token is
+// Require returns middleware that admits a request only if its token is
 // active, was issued for this service, and has every one of the scopes. With no
 // scopes, any token for this service will do. The handler finds out who is
 // calling from [CallerFrom].
@@ -20,25 +20,43 @@ type callerKey struct{}
 // Require panics if a scope is not a single scope name, since no token could
 // ever have it.
 func (s *Server) Require(scopes ...string) func(http.Handler) http.Handler {
-	scopes = slices.Clone(scopes)
-	if err := checkScopeNames(scopes); err != nil {
-		panic(err)
-	}
+	return s.RequireAssurance(Assurance{}, scopes...)
+}
+
+// RequireAssurance is [Server.Require] for a handler that also cares how the
+// person signed in. Anyone else is challenged: see [StepUpError]. It panics on
+// an assurance that nobody could meet, such as a username in place of an id.
+func (s *Server) RequireAssurance(assurance Assurance, scopes ...string) func(http.Handler) http.Handler {
+	needs := mustNeed(assurance, scopes)
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			token, err := bearerToken(r)
+			token, from, err := s.readToken(r)
 			if err != nil {
-				s.WriteError(w, err)
+				s.writeError(w, from, err)
 				return
 			}
-			caller, err := s.Authenticate(r.Context(), token, scopes...)
+			caller, err := s.authenticate(r.Context(), token, from, needs)
 			if err != nil {
-				s.WriteError(w, err)
+				s.writeError(w, from, err)
 				return
 			}
 			next.ServeHTTP(w, r.WithContext(WithCaller(r.Context(), caller)))
 		})
 	}
+}
+
+// needs are what a handler asks of a token.
+type needs struct {
+	Assurance
+	scopes []string
+}
+
+func mustNeed(assurance Assurance, scopes []string) needs {
+	assurance, err := assurance.normal()
+	if err = cmp.Or(checkScopeNames(scopes), err); err != nil {
+		panic(err)
+	}
+	return needs{assurance, slices.Clone(scopes)}
 }
 
 // CallerFrom returns the caller that [Server.Require] admitted, or nil outside
@@ -52,19 +70,4 @@ func CallerFrom(ctx context.Context) *Caller {
 // middleware built on [Server.Authenticate], and for testing handlers.
 func WithCaller(ctx context.Context, caller *Caller) context.Context {
 	return context.WithValue(ctx, callerKey{}, caller)
-}
-
-// bearerToken reads only the header. Tokens in addresses end up in logs.
-func bearerToken(r *http.Request) (string, error) {
-	if len(r.Header.Values("Authorization")) > 1 {
-		return "", errMalformedHeader
-	}
-	words := strings.Fields(r.Header.Get("Authorization"))
-	switch {
-	case len(words) == 0 || !strings.EqualFold(words[0], "Bearer"):
-		return "", errNoToken
-	case len(words) != 2:
-		return "", errMalformedHeader
-	}
-	return words[1], nil
 }

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 )
 
@@ -29,6 +30,13 @@ type Config struct {
 	// Name is the resource server name, such as "data.example.org". Leave it
 	// empty for a service that is known only by its client id.
 	Name string
+	// URL is the service's origin as its clients know it, such as
+	// "https://data.example.org". With it, the service also takes DPoP-bound
+	// tokens (RFC 9449), and can use [Server.ServeMetadata]. It is optional.
+	URL string
+	// Proofs remembers DPoP proofs. The default is this process's memory, so a
+	// service with several nodes needs one that they share.
+	Proofs ProofStore
 
 	// HTTPClient supplies the transport for all calls, and the timeout for
 	// downstream ones (a minute if it has none). Its cookie jar and redirect
@@ -48,6 +56,11 @@ type Server struct {
 	clientID string
 	// A pointer, so that printing a Server shows an address and not the secret.
 	clientSecret *string
+
+	// origin is Config.URL, and may be empty.
+	origin         string
+	proofs         ProofStore
+	servesMetadata atomic.Bool
 
 	transport         http.RoundTripper
 	timeout           time.Duration
@@ -71,6 +84,13 @@ func New(config Config) (*Server, error) {
 	case config.Timeout < 0:
 		return nil, errors.New("resourceserver: Timeout must not be negative")
 	}
+	origin := strings.TrimRight(config.URL, "/")
+	if own, err := url.Parse(origin); config.URL != "" && (err != nil || own.Host == "" || origin != own.Scheme+"://"+own.Host || !safeForCredentials(own)) {
+		return nil, errors.New("resourceserver: URL must be an origin with no path, such as https://data.example.org, and https except on loopback")
+	}
+	if config.Proofs == nil {
+		config.Proofs = newProofMemory(maxProofsInMemory)
+	}
 	client := cmp.Or(config.HTTPClient, &http.Client{})
 	transport := client.Transport
 	if transport == nil {
@@ -82,6 +102,8 @@ func New(config Config) (*Server, error) {
 		name:              lowerASCII(cmp.Or(config.Name, config.ClientID)),
 		clientID:          config.ClientID,
 		clientSecret:      &config.ClientSecret,
+		origin:            origin,
+		proofs:            config.Proofs,
 		transport:         transport,
 		timeout:           cmp.Or(config.Timeout, defaultTimeout),
 		downstreamTimeout: cmp.Or(client.Timeout, defaultDownstreamTimeout),

@@ -49,10 +49,11 @@ type DependentRequest struct {
 
 // DependentTokens trades the caller's token for one token per downstream
 // service. The error is a [*ConsentRequiredError] if the person has not allowed
-// a scope, and [ErrInvalidToken] if the caller's token has ended meanwhile.
+// a scope, a [*StepUpError] if she must sign in for it, and [ErrInvalidToken] if
+// the caller's token has ended meanwhile.
 func (c *Caller) DependentTokens(ctx context.Context, request DependentRequest) ([]Token, error) {
 	if c == nil || c.server == nil {
-		return nil, errors.New("resourceserver: the caller did not come from Require or Authenticate")
+		return nil, errNotAdmitted
 	}
 	if err := checkScopeNames(request.Scopes); err != nil {
 		return nil, err
@@ -86,7 +87,7 @@ func (c *Caller) DependentTokens(ctx context.Context, request DependentRequest) 
 func (c *Caller) dependentGrantError(err error, asked []string) error {
 	refused, ok := errors.AsType[*refusal](err)
 	if !ok || refused.code != "dependent_consent_required" {
-		return grantError(err)
+		return grantError(c.stepUpIn(err))
 	}
 	missing := refused.unapprovedScopes
 	if len(missing) == 0 {
@@ -98,6 +99,16 @@ func (c *Caller) dependentGrantError(err error, asked []string) error {
 	return unusableReply("asks for consent without saying to what")
 }
 
+// stepUpIn returns the challenge in one of Lanyard's refusals, or else err itself.
+func (c *Caller) stepUpIn(err error) error {
+	if refused, ok := errors.AsType[*refusal](err); ok {
+		if stepUp, ok := c.passUp(refused.stepUp); ok {
+			return stepUp
+		}
+	}
+	return err
+}
+
 func grantError(err error) error {
 	if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusBadRequest && refused.code == "invalid_grant" {
 		return fmt.Errorf("%w: Lanyard no longer honours it", ErrInvalidToken)
@@ -107,7 +118,8 @@ func grantError(err error) error {
 
 // Refresh gets a new access token for a long job. Store the result, as its
 // refresh token may be new too. [ErrInvalidToken] means that the person's
-// permission has ended and the job must stop; [ErrUnavailable] is worth retrying.
+// permission has ended and the job must stop; [ErrUnavailable] is worth retrying,
+// and so is a [*StepUpError] once the person has signed in again.
 func (s *Server) Refresh(ctx context.Context, refreshToken string) (Token, error) {
 	if refreshToken == "" {
 		return Token{}, errors.New("resourceserver: no refresh token; ask for Offline tokens, of scopes that allow them")
@@ -115,6 +127,9 @@ func (s *Server) Refresh(ctx context.Context, refreshToken string) (Token, error
 	var reply wireToken
 	form := url.Values{"grant_type": {"refresh_token"}, "refresh_token": {refreshToken}}
 	if err := s.post(ctx, tokenPath, form, &reply); err != nil {
+		if refused, ok := errors.AsType[*refusal](err); ok && refused.stepUp != nil {
+			return Token{}, refused.stepUp.stepUp(arrival{})
+		}
 		return Token{}, grantError(err)
 	}
 	reply.RefreshToken = cmp.Or(reply.RefreshToken, refreshToken)

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+
+	"github.com/lanyard-auth/lanyard/internal/dpop"
 )
 
 const codeConsentRequired = "ConsentRequired"
@@ -26,10 +28,6 @@ type errorBody struct {
 	Errors                  []errorDetail            `json:"errors,omitempty"`
 }
 
-type authorizationParameters struct {
-	RequiredScopes []string `json:"required_scopes"`
-}
-
 type errorDetail struct {
 	UnapprovedScopes []string `json:"unapproved_scopes"`
 }
@@ -38,12 +36,23 @@ type errorDetail struct {
 // JSON body that tell the caller what to do about err. An error that is not one
 // of this package's becomes a 500. Causes go to the log and not to the caller.
 func (s *Server) WriteError(w http.ResponseWriter, err error) {
+	var from arrival
+	if stepUp, ok := errors.AsType[*StepUpError](err); ok {
+		from = stepUp.arrival
+	}
+	s.writeError(w, from, err)
+}
+
+func (s *Server) writeError(w http.ResponseWriter, from arrival, err error) {
 	status, body := describe(err)
 	if body.OAuthError != "" {
 		body.OAuthDescription = body.Message
 	}
+	if body.OAuthError == insufficientAuthentication && from.fromGlobusClient {
+		status = http.StatusForbidden
+	}
 	if status == http.StatusUnauthorized || body.OAuthError != "" {
-		w.Header().Set("WWW-Authenticate", s.challenge(body))
+		s.challenge(w.Header(), from, body)
 	}
 	s.logRefusal(status, err)
 
@@ -74,6 +83,17 @@ func describe(err error) (int, errorBody) {
 			AuthorizationParameters: &authorizationParameters{RequiredScopes: consent.RequiredScopes},
 		}
 	}
+	if stepUp, ok := errors.AsType[*StepUpError](err); ok {
+		return http.StatusUnauthorized, errorBody{
+			OAuthError:              insufficientAuthentication,
+			Code:                    "AuthorizationRequired",
+			Message:                 "This needs a newer or a different sign-in. Authorize again with authorization_parameters.",
+			AuthorizationParameters: stepUp.parameters(),
+		}
+	}
+	if bad, ok := errors.AsType[*proofError](err); ok {
+		return http.StatusUnauthorized, errorBody{OAuthError: "invalid_dpop_proof", Code: "UNAUTHORIZED", Message: "The DPoP proof was refused: " + bad.reason + "."}
+	}
 	if lacking, ok := errors.AsType[*InsufficientScopeError](err); ok {
 		return http.StatusForbidden, errorBody{
 			OAuthError:     "insufficient_scope",
@@ -100,13 +120,34 @@ func describe(err error) (int, errorBody) {
 	return http.StatusInternalServerError, errorBody{Code: "INTERNAL_ERROR", Message: "The service failed. Its log has the cause."}
 }
 
-func (s *Server) challenge(body errorBody) string {
-	challenge := "Bearer realm=" + strconv.Quote(s.name)
-	if body.OAuthError != "" {
-		challenge += ", error=" + strconv.Quote(body.OAuthError) + ", error_description=" + strconv.Quote(body.Message)
+// challenge puts the error under the scheme that the token came by (RFC 9449
+// §7.2). A request with no token is told of each scheme that it could use.
+func (s *Server) challenge(header http.Header, from arrival, body errorBody) {
+	parameters := "realm=" + strconv.Quote(s.name)
+	add := func(name string, values ...string) {
+		if value := strings.Join(values, " "); value != "" {
+			parameters += ", " + name + "=" + strconv.QuoteToASCII(value)
+		}
 	}
-	if len(body.RequiredScopes) > 0 {
-		challenge += ", scope=" + strconv.Quote(strings.Join(body.RequiredScopes, " "))
+	add("error", body.OAuthError)
+	add("error_description", body.OAuthDescription)
+	add("scope", body.RequiredScopes...)
+	if stepUp := body.AuthorizationParameters; stepUp != nil { // RFC 9470 §3
+		add("scope", stepUp.RequiredScopes...)
+		if stepUp.MFA {
+			add("acr_values", MFAProfile)
+		}
+		add("max_age", stepUp.query().Get("max_age"))
 	}
-	return challenge
+	if s.servesMetadata.Load() {
+		add("resource_metadata", s.metadataAddress(from.target))
+	}
+	header.Del("WWW-Authenticate")
+	if !from.asDPoP {
+		header.Add("WWW-Authenticate", "Bearer "+parameters)
+	}
+	if from.asDPoP || s.origin != "" && body.OAuthError == "" {
+		add("algs", proofAlgorithms()...)
+		header.Add("WWW-Authenticate", dpop.Scheme+" "+parameters)
+	}
 }
