@@ -24,7 +24,7 @@ const (
 
 // Config sets up the service.
 type Config struct {
-	// Auth has Lanyard's address and the service's credentials. New fills in its Name.
+	// Auth has Lanyard's address and the service's credentials. New fills in its Name and URL.
 	Auth resourceserver.Config
 	// URL is the service's own origin. Register URL + "/callback" as its redirect URI.
 	URL string
@@ -43,6 +43,7 @@ type service struct {
 func New(config Config) (http.Handler, error) {
 	config.Auth.Name, config.Auth.Logger = Name, cmp.Or(config.Auth.Logger, slog.Default())
 	config.URL = strings.TrimRight(config.URL, "/")
+	config.Auth.URL = config.URL
 	auth, err := resourceserver.New(config.Auth)
 	if err != nil {
 		return nil, err
@@ -71,6 +72,7 @@ func New(config Config) (http.Handler, error) {
 	route("PUT /files/{name}", s.upload, WriteScope)
 	route("GET /shares/{name}", s.showShares, ReadScope, ShareScope)
 	route("POST /shares/{name}", s.changeShares, ReadScope, ShareScope)
+	auth.ServeMetadata(mux, ReadScope, WriteScope, ShareScope)
 	mux.HandleFunc("GET /callback", s.browsers.Callback)
 	mux.HandleFunc("POST /logout", s.browsers.SignOut)
 	mux.HandleFunc("GET /look.css", look.Stylesheet)

@@ -65,6 +65,7 @@ var replies = []struct {
 	{"not saved", 200, `{` + sampleSummary + `, "required_scopes": ["run[write]"]}`, "Allow saving", "run[write]"},
 	{"not shared", 403, `{"code": "NotShared", "message": "<b> stays text"}`, "&lt;b&gt; stays text", ""},
 	{"needs consent", 403, `{"code": "ConsentRequired", "required_scopes": ["run[read]"]}`, "Review and allow", "run[read]"},
+	{"needs sign-in", 401, `{"authorization_parameters": {"required_scopes": ["run[read]"]}}`, "Confirm who you are", "run[read]"},
 	{"withdrawn", 401, `{"error": "invalid_token"}`, "Sign in again", ""},
 	{"unavailable", 503, `{"message": "Try later."}`, "Try later.", ""},
 	{"nonsense", 200, "<html>", "did not answer", ""},
@@ -83,6 +84,18 @@ func TestPageOffersTheWayForward(t *testing.T) {
 				t.Errorf("the next sign-in asks for %q", scope)
 			}
 		})
+	}
+}
+
+func TestAChallengeSaysHowToSignInAndNothingElse(t *testing.T) {
+	v := signedIn(t)
+	v.runStatus, v.runReply = 401, `{"authorization_parameters":
+		{"session_required_single_domain": ["a.example", "b.example"], "session_required_mfa": true, "redirect_uri": "https://other.example/"}}`
+	v.post("/run")
+	query := v.redirectQuery("/login")
+	if query.Get("session_required_single_domain") != "a.example,b.example" || query.Get("session_required_mfa") != "true" ||
+		query.Get("redirect_uri") != "https://portal.example.org/callback" {
+		t.Errorf("the next sign-in asks for %v", query)
 	}
 }
 

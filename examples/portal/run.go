@@ -22,6 +22,7 @@ const (
 	notSaved     verdict = "not-saved"
 	notShared    verdict = "not-shared"
 	needsConsent verdict = "needs-consent"
+	needsSignIn  verdict = "needs-sign-in"
 	withdrawn    verdict = "withdrawn"
 	failed       verdict = "failed"
 )
@@ -29,9 +30,11 @@ const (
 // An outcome is the workflow service's reply, be it a run or a refusal.
 type outcome struct {
 	workflow.Run
-	Code    string  `json:"code"`
-	Message string  `json:"message"`
-	Verdict verdict `json:"-"`
+	Code    string `json:"code"`
+	Message string `json:"message"`
+	// StepUp goes into the next authorization request.
+	StepUp  map[string]any `json:"authorization_parameters"`
+	Verdict verdict        `json:"-"`
 }
 
 func (p *portal) run(w http.ResponseWriter, r *http.Request) {
@@ -75,10 +78,12 @@ func (p *portal) callWorkflow(ctx context.Context, token, dataset string) (*outc
 		result.Verdict = saved
 	case response.StatusCode == http.StatusOK:
 		result.Verdict = notSaved
-	case response.StatusCode == http.StatusUnauthorized:
-		result.Verdict = withdrawn
 	case result.Code == "ConsentRequired":
 		result.Verdict = needsConsent
+	case result.StepUp != nil:
+		result.Verdict = needsSignIn
+	case response.StatusCode == http.StatusUnauthorized:
+		result.Verdict = withdrawn
 	case result.Code == data.CodeNotShared:
 		result.Verdict = notShared
 	default:

@@ -22,13 +22,35 @@ var errDenied = errors.New("the person said no")
 
 // signIn also serves to ask for more: it adds whatever the last run lacked.
 func (p *portal) signIn(w http.ResponseWriter, r *http.Request) {
-	request := p.oauth
-	if current, ok := p.sessions.find(r); ok && current.lastRun != nil {
-		request.Scopes = slices.Concat(request.Scopes, current.lastRun.RequiredScopes)
-	}
 	state, nonce, verifier := rand.Text(), rand.Text(), oauth2.GenerateVerifier()
+	request, options := p.oauth, []oauth2.AuthCodeOption{oidc.Nonce(nonce), oauth2.S256ChallengeOption(verifier)}
+	if current, ok := p.sessions.find(r); ok && current.lastRun != nil {
+		stepUp, scopes := current.lastRun.StepUp, current.lastRun.RequiredScopes
+		if len(scopes) == 0 {
+			scopes = texts(stepUp["required_scopes"])
+		}
+		request.Scopes = slices.Concat(request.Scopes, scopes)
+		for name, value := range stepUp {
+			// A service may say how to sign in, but not, say, where the code goes.
+			if strings.HasPrefix(name, "session_") || name == "prompt" {
+				options = append(options, oauth2.SetAuthURLParam(name, strings.Join(texts(value), ",")))
+			}
+		}
+	}
 	p.setCookie(w, signInCookie, state+"."+nonce+"."+verifier, signInLifetime)
-	http.Redirect(w, r, request.AuthCodeURL(state, oidc.Nonce(nonce), oauth2.S256ChallengeOption(verifier)), http.StatusSeeOther)
+	http.Redirect(w, r, request.AuthCodeURL(state, options...), http.StatusSeeOther)
+}
+
+// texts spells out a JSON value, or each of those in an array.
+func texts(value any) (all []string) {
+	list, isList := value.([]any)
+	if !isList && value != nil {
+		list = []any{value}
+	}
+	for _, entry := range list {
+		all = append(all, fmt.Sprint(entry))
+	}
+	return all
 }
 
 func (p *portal) finishSignIn(w http.ResponseWriter, r *http.Request) {
