@@ -46,6 +46,14 @@ To see it work, run: lanyard demo`,
 	root.AddCommand(serveCommand(), demoCommand(), checkCommand(), operatorLinkCommand(), inviteCommand(), versionCommand())
 	root.AddCommand(keyAndBackupCommands()...)
 	root.AddCommand(transferCommands()...)
+	root.AddGroup(&cobra.Group{ID: "run", Title: "To run a Lanyard:"}, &cobra.Group{ID: "use", Title: "To use one from a terminal:"})
+	for _, command := range root.Commands() {
+		command.GroupID = "run"
+	}
+	for _, command := range accountCommands() {
+		command.GroupID = "use"
+		root.AddCommand(command)
+	}
 	return root
 }
 

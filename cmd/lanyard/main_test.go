@@ -49,7 +49,8 @@ func (f folder) command(line string) *exec.Cmd {
 	self, err := os.Executable()
 	must(f.t, err)
 	command := exec.CommandContext(f.t.Context(), self, strings.Fields(line)...)
-	command.Dir, command.Env = f.path, append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0")
+	command.Dir, command.Env = f.path, append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0",
+		"LANYARD_CONFIG_DIR="+filepath.Join(f.path, "config"), "LANYARD_ISSUER=")
 	return command
 }
 

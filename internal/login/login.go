@@ -40,9 +40,7 @@ func (a *Account) Begin(ctx context.Context, request Request) (*Pending, error) 
 	// What could not be stored is better refused before the person has done anything.
 	var earlier []string
 	err := a.locked(ctx, func(stored *record) error {
-		if stored.ClientID == request.ClientID {
-			earlier = stored.Scopes
-		}
+		earlier = stored.Scopes
 		return nil
 	})
 	if err != nil {
@@ -110,6 +108,7 @@ func (p *Pending) Finish(ctx context.Context) (warning, err error) {
 func (p *Pending) wait(ctx context.Context) (*oauth2.Token, error) {
 	waiting, cancel := context.WithDeadline(withClient(ctx), p.Expiry)
 	defer cancel()
+	tooLate := errTooLate
 	for {
 		reply, err := p.server.oauth().DeviceAccessToken(waiting, p.DeviceAuthResponse)
 		switch {
@@ -118,13 +117,14 @@ func (p *Pending) wait(ctx context.Context) (*oauth2.Token, error) {
 		case ctx.Err() != nil:
 			return nil, errors.New("the login was interrupted")
 		case waiting.Err() != nil || codeOf(err) == "expired_token":
-			return nil, errTooLate
+			return nil, tooLate
 		case codeOf(err) == "access_denied":
 			return nil, errors.New("the login was denied")
 		case !isPassing(err):
 			return nil, p.server.explain(err, p.DeviceCode)
 		}
-		p.Interval = min(2*p.Interval, 60) // §3.5 asks for a lower rate after a failure.
+		tooLate = fmt.Errorf("%w (while waiting: %w)", errTooLate, p.server.explain(err, p.DeviceCode))
+		p.Interval = max(p.Interval, min(2*p.Interval, 60)) // §3.5 asks for a lower rate after a failure.
 	}
 }
 

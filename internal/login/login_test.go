@@ -82,6 +82,12 @@ func TestAFailedRefreshKeepsTheLoginAndTellsNoSecret(t *testing.T) {
 	}
 }
 
+func TestStatusSaysWhenTheLoginWasRevoked(t *testing.T) {
+	account := expiredLogin(t, map[string]http.HandlerFunc{"token": answer(200, `{"access_token": "new", "expires_in": 3600}`), "me": answer(401, "")})
+	_, err := account.Status(t.Context())
+	refused(t, err, "has ended")
+}
+
 func TestOnlyLoopbackMayUsePlainHTTP(t *testing.T) {
 	for _, issuer := range []string{"http://auth.example.org", "http://localhost.example.org", "auth.example.org", "https://a:" + secret + "@auth.example.org", "https://auth.example.org?a"} {
 		_, err := Open(t.TempDir(), issuer)

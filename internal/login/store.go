@@ -108,6 +108,21 @@ func (a *Account) read() (*record, error) {
 	return &stored, nil
 }
 
+// peek is read with no lock where that is safe, so that a thousand jobs that start together need not queue.
+func (a *Account) peek(ctx context.Context) (stored *record, err error) {
+	if canReadUnlocked {
+		// On NFS, a file that is replaced meanwhile fails to read.
+		if stored, err = a.read(); err == nil {
+			return stored, nil
+		}
+	}
+	err = a.locked(ctx, func(current *record) error {
+		stored = current
+		return nil
+	})
+	return stored, err
+}
+
 // write replaces the file in one step, so that a crash or a full disk leaves the old one. It needs the lock.
 func (a *Account) write(stored *record) error {
 	contents, err := json.MarshalIndent(stored, "", "  ")

@@ -24,7 +24,10 @@ type token struct {
 	Expiry         time.Time `json:"expiry"`
 }
 
-func (t *token) has(scope string) bool { return slices.Contains(strings.Fields(t.Scope), scope) }
+// has takes a storage scope with or without its path.
+func (t *token) has(scope string) bool {
+	return slices.ContainsFunc(strings.Fields(t.Scope), func(held string) bool { return held == scope || strings.HasPrefix(held, scope+":/") })
+}
 
 // The b64token of RFC 6750 §2.1. Scripts put a token in a header unexamined.
 var bearerSyntax = regexp.MustCompile(`^[A-Za-z0-9._~+/-]+=*$`)
@@ -80,14 +83,17 @@ func (r *record) find(name string) (*token, error) {
 // Token returns the access token for a resource server or a scope, and its expiry. It
 // refreshes one that has less than the lifetime left.
 func (a *Account) Token(ctx context.Context, name string, lifetime time.Duration) (access string, expiry time.Time, err error) {
-	// A thousand jobs that start together need not queue, nor be able to write.
-	if canReadUnlocked {
-		if stored, err := a.read(); err == nil && len(stored.Tokens) > 0 {
-			if t, err := stored.find(name); err == nil && time.Until(t.Expiry) > lifetime {
-				return t.Access, t.Expiry, nil
-			}
-		}
+	stored, err := a.peek(ctx)
+	if err != nil {
+		return "", time.Time{}, err
 	}
+	if len(stored.Tokens) == 0 {
+		return "", time.Time{}, a.notLoggedIn()
+	}
+	if t, err := stored.find(name); err == nil && time.Until(t.Expiry) > lifetime {
+		return t.Access, t.Expiry, nil
+	}
+	// Someone else may refresh it, or log out, before the lock is ours.
 	err = a.locked(ctx, func(stored *record) error {
 		if len(stored.Tokens) == 0 {
 			return a.notLoggedIn()
@@ -164,11 +170,13 @@ func (a *Account) Status(ctx context.Context) (*Status, error) {
 	if err != nil {
 		return nil, s.explain(err, access)
 	}
+	stored, err := a.peek(ctx)
+	if err != nil {
+		return nil, err
+	}
 	status := &Status{Issuer: a.Issuer, Subject: person.Subject, Username: person.Username, Name: person.Name, Scopes: map[string][]string{}}
-	return status, a.locked(ctx, func(stored *record) error {
-		for _, t := range stored.Tokens {
-			status.Scopes[t.ResourceServer] = strings.Fields(t.Scope)
-		}
-		return nil
-	})
+	for _, t := range stored.Tokens {
+		status.Scopes[t.ResourceServer] = strings.Fields(t.Scope)
+	}
+	return status, nil
 }
