@@ -14,12 +14,15 @@ import (
 // MFAProfile is the ACR of a sign-in with more than one factor (REFEDS MFA).
 const MFAProfile = "https://refeds.org/profile/mfa"
 
+// As many as Lanyard takes in one parameter.
+const maxListed = 20
+
 // An Assurance says how the person must have signed in. Having an identity
 // linked is not enough for any of it. The zero value asks for nothing.
 type Assurance struct {
 	// Identities are ids, and each must have signed in.
 	Identities []string
-	// Domains asks for a sign-in by an identity in any one of them. A subdomain is another domain.
+	// Domains asks for a sign-in by an identity in any one of them. "*.example.edu" stands for its subdomains.
 	Domains []string
 	// MFA and MaxAge apply to the sign-ins that Identities and Domains ask for.
 	// With neither of those, they ask for one such sign-in by any identity.
@@ -87,7 +90,10 @@ func (c *Caller) signedInAs(a Assurance) bool {
 		}
 	}
 	if len(a.Domains) > 0 {
-		return slices.ContainsFunc(a.Domains, func(domain string) bool { return slices.Contains(domains, domain) })
+		return slices.ContainsFunc(a.Domains, func(pattern string) bool {
+			suffix, wild := strings.CutPrefix(pattern, "*")
+			return slices.ContainsFunc(domains, func(domain string) bool { return domain == pattern || wild && strings.HasSuffix(domain, suffix) })
+		})
 	}
 	return len(ids) > 0 || !a.MFA && a.MaxAge == 0
 }
@@ -112,8 +118,11 @@ func (a Assurance) normal() (Assurance, error) {
 		return a, fmt.Errorf("resourceserver: MaxAge is %v, and must be a second or more", a.MaxAge)
 	}
 	for _, list := range [][]string{a.Identities, a.Domains, a.Policies} {
+		if len(list) > maxListed {
+			return a, fmt.Errorf("resourceserver: a sign-in can be asked for at most %d identities, domains or policies", maxListed)
+		}
 		for i, entry := range list {
-			if entry == "" || strings.ContainsAny(entry, " ,@*") || strings.ContainsFunc(entry, forbiddenInScopes) {
+			if name := strings.TrimPrefix(entry, "*."); name == "" || strings.ContainsAny(name, " ,@*") || strings.ContainsFunc(entry, forbiddenInScopes) {
 				return a, fmt.Errorf("resourceserver: %q is not a single id or domain", entry)
 			}
 			list[i] = lowerASCII(entry)

@@ -29,11 +29,11 @@ type Caller struct {
 	AuthTime time.Time
 	ACR      string
 	AMR      []string
-	// Actors are the client ids of the services through which the request was
-	// delegated, the nearest first (RFC 8693 §4.1). It is empty if an app calls directly.
+	// Actors are the client ids through which the request was delegated (RFC 8693
+	// §4.1): ClientID first, and the app last. It is empty if an app calls directly.
 	Actors []string
-	// GroupIDs are the person's groups, if she has let this service have them with
-	// the token. [Caller.Groups] asks for them instead, and can ask for consent.
+	// GroupIDs are the person's groups, if the token's scope depends on the scope "groups"
+	// and she has allowed that. [Caller.Groups] asks for them instead, and can ask for consent.
 	GroupIDs []string
 	// KeyThumbprint names the key that a DPoP-bound token is tied to, and that the caller has proved it holds.
 	KeyThumbprint string

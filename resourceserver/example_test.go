@@ -8,6 +8,7 @@ import (
 	"log"
 	"net/http"
 	"os"
+	"time"
 
 	"github.com/lanyard-auth/lanyard/resourceserver"
 )
@@ -35,6 +36,11 @@ func Example() {
 	})
 	http.Handle("GET /hello", auth.Require(runScope)(greet))
 	log.Fatal(http.ListenAndServe("127.0.0.1:8081", nil))
+}
+
+func ExampleServer_RequireAssurance() {
+	onCampus := resourceserver.Assurance{Domains: []string{"example.edu"}, MFA: true, MaxAge: time.Hour, Message: "These are patients' records."}
+	http.Handle("GET /records/", auth.RequireAssurance(onCampus, readScope)(http.FileServer(http.Dir("public"))))
 }
 
 func ExampleCaller_Client() {

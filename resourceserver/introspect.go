@@ -110,7 +110,7 @@ func (s *Server) introspect(ctx context.Context, token string, policies []string
 func (i *introspection) admit(serverName string, from arrival, scopes []string) error {
 	var held []string
 	if i.Active != nil && !*i.Active && len(i.StepUp) > 0 {
-		// Every scope is withheld. Lanyard says so only to the token's own service.
+		// Every scope is withheld, so this can end only in a refusal.
 		if len(scopes) == 0 {
 			scopes = slices.Sorted(maps.Keys(i.StepUp))[:1]
 		}

@@ -18,6 +18,9 @@ func TestNewNamesTheBadSetting(t *testing.T) {
 		{"another scheme", "https", func(c *Config) { c.Issuer = "ftp://localhost" }},
 		{"no client id", "ClientID", func(c *Config) { c.ClientID = "" }},
 		{"no secret", "ClientSecret", func(c *Config) { c.ClientSecret = "" }},
+		{"its own address has a path", "URL", func(c *Config) { c.URL = "https://data.example.org/api" }},
+		{"its own address is plain http", "URL", func(c *Config) { c.URL = "http://data.example.org" }},
+		{"its own address is a bare host", "URL", func(c *Config) { c.URL = "data.example.org" }},
 		{"negative timeout", "Timeout", func(c *Config) { c.Timeout = -1 }},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
