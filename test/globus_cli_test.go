@@ -100,6 +100,7 @@ func TestGlobusCLI(t *testing.T) {
 		return kim.signIn(tab).Says("Run workflows for you", "Erase your files")
 	}, "session", "consent", lt.Run+"["+lt.Erase+"]").says("You have successfully updated your CLI session")
 	kim.run("session", "show").says("kim@example.edu | " + kimID + " | 20")
+	globusSessionUpdate(kim)
 
 	globusGroupCommands(kim, lee)
 	everyGlobusCommandWasRun(kim, "group")
@@ -116,6 +117,16 @@ func TestGlobusCLI(t *testing.T) {
 	equal(t, "instances", w.Count(instances), 2)
 	kim.run("logout", "--yes", "--delete-client").says("Logging out of Globus as kim@example.edu", "successfully logged out")
 	equal(t, "instances after one is deleted", w.Count(instances), 1)
+}
+
+// globusSessionUpdate adds Kim's lab identity, which a new browser has never seen, to her session.
+func globusSessionUpdate(kim globusCLI) {
+	const lab = "kim@lab.example.org"
+	kim.browser = followLocalhost(kim.w.Person())
+	kim.browse(func(tab lt.Tab) lt.Tab {
+		return tab.SignIn(lt.Campus, "kim").Says("Authenticate to update your CLI session.", lab).SignIn(lt.Lab, "kim")
+	}, "session", "update", "lab.example.org").says("You have successfully updated your CLI session")
+	kim.run("session", "show").says("kim@example.edu | ", lab+" | "+kim.w.IdentityID(lab)+" | 20")
 }
 
 // globusGroupCommands takes Lee through every kind of membership of a group of Kim's.
