@@ -4,7 +4,10 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -99,4 +102,23 @@ func TestLoginTokenWhoamiAndLogout(t *testing.T) {
 		t.Errorf("after logout, %d refresh tokens are left, or an access token works", left)
 	}
 	f.run("whoami", 1, "not logged in")
+}
+
+func TestLoginFlagsBecomeTheirParameters(t *testing.T) {
+	f, sent := newFolder(t), make(chan string, 1)
+	issuer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPost {
+			body, _ := io.ReadAll(r.Body)
+			sent <- string(body)
+			http.Error(w, "", http.StatusTeapot)
+			return
+		}
+		fmt.Fprintf(w, `{"issuer": %q, "device_authorization_endpoint": %[1]q, "token_endpoint": %[1]q, "userinfo_endpoint": %[1]q, "revocation_endpoint": %[1]q}`, "http://"+r.Host)
+	}))
+	defer issuer.Close()
+	f.run("login --issuer "+issuer.URL+" --name n --require-identity a,b --require-policy p --require-mfa --acr-values c --max-age 0", 1, "answered 418")
+	if len(sent) == 1 {
+		says(t, "the request", <-sent, "acr_values=c&", "max_age=0&", "prefill_named_grant=n&",
+			"session_required_identities=a%2Cb&session_required_mfa=true&session_required_policies=p")
+	}
 }
