@@ -34,6 +34,9 @@ func TestOpenIDClientAsAnAgent(t *testing.T) {
 	w.Skip(2 * time.Hour)
 
 	address := service.URL + "/runs/7?full=1"
+	for _, elsewhere := range []string{service.URL + "0/runs", service.URL + "@other.example/", w.URL + "/runs"} {
+		kim.Authorize(lt.Portal, "openid "+lt.Run, "resource", elsewhere).AppIsTold("invalid_target")
+	}
 	arguments, err := json.Marshal(lt.Object{
 		"issuer": w.URL, "initialToken": initialToken, "redirect": ownRedirect, "downstream": dataURI, "downstreamScope": lt.Read,
 		"service": lt.Object{"url": address, "id": lt.Workflow.ID, "secret": lt.Workflow.Secret},
