@@ -70,7 +70,7 @@ func (b *Browsers) signIn(w http.ResponseWriter, r *http.Request, more *authoriz
 		"code_challenge":        {base64.RawURLEncoding.EncodeToString(challenge[:])},
 		"code_challenge_method": {"S256"},
 	})
-	http.Redirect(w, r, b.server.issuer+"/v2/oauth2/authorize?"+query.Encode(), http.StatusSeeOther)
+	http.Redirect(w, r, b.server.issuer+"/v2/oauth2/authorize?"+query.Encode(), http.StatusSeeOther) //nolint:gosec // The issuer is from our own Config.
 }
 
 // Callback handles the RedirectURI, where a sign-in ends.

@@ -104,7 +104,7 @@ func (c *Caller) passUp(p *authorizationParameters) (*StepUpError, bool) {
 	e := p.stepUp(c.arrival)
 	var err error
 	if e.Assurance, err = e.normal(); err != nil {
-		return nil, false
+		return nil, false //nolint:nilerr // The caller reports the refusal that it could not pass on.
 	}
 	e.Message = mightBeAToken.ReplaceAllString(e.Message, "…")
 	if len(e.Scopes) > 0 {
