@@ -64,7 +64,8 @@ func TestIntegrationTheHTTPSEndpointServer(t *testing.T) {
 	e.trusting(e.Member("lee")).Visit(e.https.URL + path).Press("Allow").Says("not shared with any of your identities or groups")
 
 	challenge := e.send("", "GET", path, "")
-	equal(t, "a program with no token", []any{challenge.Status, challenge.Header.Get("WWW-Authenticate")}, []any{401, `Bearer realm="data.example.org"`})
+	equal(t, "a program with no token", []any{challenge.Status, challenge.Header.Get("WWW-Authenticate")},
+		[]any{401, `Bearer realm="data.example.org", resource_metadata="` + e.https.URL + "/.well-known/oauth-protected-resource" + path + `"`})
 	login := kim.Login(lt.CLI, "openid "+data.ReadScope)
 	equal(t, "a program with one", e.send(login.Access(data.ReadScope), "GET", path, "").Body, "about run-7.csv")
 	equal(t, "a download resumed", e.send(login.Access(data.ReadScope), "GET", path, "", "Range", "bytes=6-").Body, "run-7.csv")

@@ -282,7 +282,9 @@ func readResources(_ context.Context, r *Request, parameters url.Values) error {
 		if err := config.CheckResource(resource); err != nil {
 			return refusal.New(refusal.InvalidTarget, "The resource %v.", err)
 		}
-		if !slices.ContainsFunc(r.Needs, func(need *registry.Need) bool { return need.Server.AnswersTo(resource) }) {
+		if !slices.ContainsFunc(r.Needs, func(need *registry.Need) bool {
+			return need.Server.AnswersTo(resource) || need.Server.ServesAddress(resource)
+		}) {
 			return refusal.New(refusal.InvalidTarget, "None of the scopes belongs to the resource %.200s.", resource)
 		}
 		r.Parameters.Add("resource", resource)

@@ -84,7 +84,7 @@ func findTarget[T any](ctx context.Context, i *Issuer, to Recipient, items []T, 
 			if err != nil {
 				return "", err
 			}
-			if server != nil && server.AnswersTo(target) {
+			if server != nil && (server.AnswersTo(target) || id == "" && server.ServesAddress(target)) {
 				id = server.ID
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -103,6 +104,13 @@ func (c *Client) ResourceURIs() []string {
 func (c *Client) AnswersTo(target string) bool {
 	return target == c.ResourceServer || target == c.ID ||
 		slices.ContainsFunc(c.ResourceURIs(), func(uri string) bool { return strings.TrimSuffix(uri, "/") == strings.TrimSuffix(target, "/") })
+}
+
+// ServesAddress reports whether a resource is some address at an origin that is this server's. That is
+// what a client sends once it has read protected resource metadata (RFC 9728 §3.3).
+func (c *Client) ServesAddress(resource string) bool {
+	u, err := url.Parse(resource)
+	return err == nil && u.Host != "" && c.ID != AuthServerID && c.AnswersTo(u.Scheme+"://"+u.Host)
 }
 
 // Credential is a secret that a client has just proved it knows. It is zero for one that used a key.
