@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -11,7 +13,11 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/server"
 )
 
-const drainDelayFlag = "drain-delay"
+const (
+	drainDelayFlag = "drain-delay"
+	// collectAtPercent is half of Go's default. The heap is mostly caches, and need not double between collections.
+	collectAtPercent = 50
+)
 
 func serveCommand() *cobra.Command {
 	command := withConfig(&cobra.Command{
@@ -34,6 +40,9 @@ func serve(command *cobra.Command, c *config.Config) (err error) {
 	drainDelay, _ := command.Flags().GetDuration(drainDelayFlag) // Without the flag there is none.
 	if drainDelay < 0 {
 		return fmt.Errorf("--%s cannot be negative", drainDelayFlag)
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(collectAtPercent)
 	}
 	// The address comes first: a second copy, started by mistake, must not change the database.
 	listener, err := net.Listen("tcp", c.Listen)

@@ -18,7 +18,7 @@ func (r *Request) ReadJSON(into any) error {
 	if r.Posted != nil {
 		return refusal.New(refusal.InvalidRequest, "Send the body as JSON, with Content-Type: application/json.")
 	}
-	body, err := r.readBody()
+	body, err := r.readBody(nil)
 	if err != nil {
 		return err
 	}

@@ -1,10 +1,10 @@
 package edge
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"mime"
 	"net/http"
 	"net/netip"
@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/google/uuid"
@@ -52,6 +53,7 @@ type Request struct {
 	ReplyHeader http.Header
 
 	refused *refusal.Error
+	basic   basicCredentials
 	// handledAt is the path of the last route that the request was handed to.
 	handledAt string
 }
@@ -66,8 +68,24 @@ func (router *Router) newRequest(w http.ResponseWriter, raw *http.Request, area 
 		RequestID: r.ID, Address: r.Address, UserAgent: raw.UserAgent(), Logger: router.logger, Watch: router.Watch,
 	})
 	r.Request = raw.WithContext(ctx)
-	r.Body = http.MaxBytesReader(w, raw.Body, cmp.Or(area.MaxBody, MaxBody))
+	if most := cmp.Or(area.MaxBody, MaxBody); raw.ContentLength <= 0 || raw.ContentLength > most {
+		r.Body = http.MaxBytesReader(w, raw.Body, most)
+	}
 	return r
+}
+
+type basicCredentials struct {
+	header, id, secret string
+	given              bool
+}
+
+// BasicAuth decodes the header once, however many ask.
+func (r *Request) BasicAuth() (id, secret string, given bool) {
+	if header := r.Header.Get("Authorization"); header != r.basic.header {
+		r.basic.header = header
+		r.basic.id, r.basic.secret, r.basic.given = r.Request.BasicAuth()
+	}
+	return r.basic.id, r.basic.secret, r.basic.given
 }
 
 // Under returns a copy of the request with another context.
@@ -121,12 +139,18 @@ func (r *Request) readParameters(area *Area) (err error) {
 	if r.Query, err = parseParameters(r.URL.RawQuery); err != nil || r.Method != http.MethodPost {
 		return err
 	}
-	kind, details, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	var details map[string]string
+	kind := r.Header.Get("Content-Type")
+	if kind != formType {
+		kind, details, _ = mime.ParseMediaType(kind)
+	}
 	withFiles := area.TakesFiles && kind == "multipart/form-data"
 	if kind != formType && !withFiles {
 		return nil
 	}
-	body, err := r.readBody()
+	room := bodyRooms.Get().(*bodyRoom)
+	defer bodyRooms.Put(room)
+	body, err := r.readBody(room[:0])
 	if err == nil && withFiles {
 		return r.readMultipart(body, details["boundary"])
 	}
@@ -136,15 +160,21 @@ func (r *Request) readParameters(area *Area) (err error) {
 	return err
 }
 
-func (r *Request) readBody() ([]byte, error) {
-	body, err := io.ReadAll(r.Body)
+// bodyRoom holds most forms while they are parsed.
+type bodyRoom [4 << 10]byte
+
+var bodyRooms = sync.Pool{New: func() any { return new(bodyRoom) }}
+
+func (r *Request) readBody(room []byte) ([]byte, error) {
+	body := bytes.NewBuffer(room)
+	_, err := body.ReadFrom(r.Body)
 	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return nil, refusal.New(refusal.TooLarge, "The request body is larger than the limit of %d MiB.", tooLarge.Limit>>20)
 	}
 	if err != nil {
 		return nil, refusal.New(refusal.InvalidRequest, "The request body was cut short.")
 	}
-	return body, nil
+	return body.Bytes(), nil
 }
 
 func parseParameters(encoded string) (url.Values, error) {

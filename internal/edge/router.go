@@ -134,8 +134,11 @@ func (router *Router) Routes() []Route {
 // ServeHTTP accepts a path with or without the issuer's own, since a proxy may
 // have stripped it, and with the doubled slashes that some clients make.
 func (router *Router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	cleaned := path.Clean("/" + r.URL.Path)
-	if rest, ok := strings.CutPrefix(cleaned+"/", router.prefix+"/"); ok && router.prefix != "" {
+	cleaned := path.Clean(r.URL.Path)
+	if !path.IsAbs(cleaned) {
+		cleaned = path.Clean("/" + r.URL.Path)
+	}
+	if rest, ok := strings.CutPrefix(cleaned, router.prefix); ok && router.prefix != "" && (rest == "" || rest[0] == '/') {
 		stripped := withPath(r, path.Clean("/"+rest))
 		if _, pattern := router.mux.Handler(stripped); pattern != "/" {
 			router.mux.ServeHTTP(w, stripped)

@@ -31,16 +31,29 @@ type Outcome struct {
 	Took    time.Duration
 }
 
+// FixedHeaders go on many replies, which share their values. The names are in canonical form.
+type FixedHeaders [][2]string
+
+// SetOn allocates nothing.
+func (fixed FixedHeaders) SetOn(header http.Header) {
+	for i := range fixed {
+		header[fixed[i][0]] = fixed[i][1:2:2]
+	}
+}
+
+var (
+	usualHeaders       = FixedHeaders{{"X-Content-Type-Options", "nosniff"}, {"Cache-Control", "no-store"}}
+	crossOriginHeaders = FixedHeaders{{"Access-Control-Allow-Origin", "*"}, {"Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After, X-Request-Id"}}
+)
+
 func (router *Router) serve(w http.ResponseWriter, raw *http.Request, found *resource) {
 	started := time.Now()
 	r := router.newRequest(w, raw, found.area)
 	r.ReplyHeader.Set(requestIDHeader, r.ID)
-	r.ReplyHeader.Set("X-Content-Type-Options", "nosniff")
-	r.ReplyHeader.Set("Cache-Control", "no-store")
 	if found.area.CrossOrigin {
-		r.ReplyHeader.Set("Access-Control-Allow-Origin", "*")
-		r.ReplyHeader.Set("Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After, X-Request-Id")
+		crossOriginHeaders.SetOn(r.ReplyHeader)
 	}
+	usualHeaders.SetOn(r.ReplyHeader)
 
 	reply, err := found.answer(r)
 	instead, byGuard := errors.AsType[*interruption](err)

@@ -26,7 +26,7 @@ func (i *Issuer) mintForTarget(ctx context.Context, to Recipient, own *Active, p
 		return i.mint(g, proof, i.expiry()), nil
 	}
 	chosen, err := i.findSibling(ctx, to, g, withoutClaims(asked))
-	if chosen == nil {
+	if chosen == nil || chosen.serverID == g.ServerID {
 		return i.mint(g, proof, i.expiry()), err
 	}
 	other, err := i.grants.Get(ctx, chosen.id)

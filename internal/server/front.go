@@ -8,6 +8,8 @@ import (
 	"path"
 	"strings"
 	"time"
+
+	"github.com/lanyard-auth/lanyard/internal/edge"
 )
 
 const (
@@ -21,15 +23,15 @@ const (
 // front is what every request to the main listener passes on its way to the router.
 // draining is closed when the node has been told to stop.
 func (s *Site) front(router http.Handler, draining <-chan struct{}) http.Handler {
-	secure := strings.HasPrefix(s.Config.Issuer, "https://")
+	// Pages replace this. Nothing else is meant to be shown in a browser.
+	headers := edge.FixedHeaders{{"Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'"}}
+	if strings.HasPrefix(s.Config.Issuer, "https://") {
+		// Without includeSubDomains: what else is under this name is not ours to decide.
+		headers = append(headers, [2]string{"Strict-Transport-Security", "max-age=31536000"})
+	}
 	turns := make(chan struct{}, largeBodies)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if secure {
-			// Without includeSubDomains: what else is under this name is not ours to decide.
-			w.Header().Set("Strict-Transport-Security", "max-age=31536000")
-		}
-		// Pages replace this. Nothing else is meant to be shown in a browser.
-		w.Header().Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
+		headers.SetOn(w.Header())
 		select {
 		case <-draining:
 			// Closing a connection when it is idle can cut off the request that is just being sent.

@@ -121,14 +121,6 @@ func (s *Store) Authentications(ctx context.Context, id string) (Authentications
 	return s.authentications.Get(ctx, id)
 }
 
-// Purge drops expired browser sessions, and clients' sessions that nothing refers to.
-func (s *Store) Purge(ctx context.Context) error {
-	return s.db.Purge(ctx, "sessions", "id", `
-		expires_at <= $1 AND browser_id IS NULL
-		AND NOT EXISTS (SELECT 1 FROM grants WHERE session_id = sessions.id)
-		AND NOT EXISTS (SELECT 1 FROM codes WHERE session_id = sessions.id)`, s.db.Now())
-}
-
 // attributes are the part of a sign-in that is stored encrypted.
 type attributes struct {
 	Assurance    []string `json:"assurance,omitempty"`

@@ -192,6 +192,9 @@ func (s *Service) enter(ctx context.Context, flow *Flow, browser *Browser, accou
 		return err
 	}
 	browser.Cookie = cookie
+	if flow.SignedIn != "" && !slices.Contains(flow.Earlier, flow.SignedIn) {
+		flow.Earlier = append(flow.Earlier, flow.SignedIn)
+	}
 	flow.SignedIn, flow.Newcomer, flow.Merge, flow.Held = signIns[len(signIns)-1].IdentityID, nil, nil, nil
 	return s.Save(ctx, flow)
 }

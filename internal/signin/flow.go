@@ -52,6 +52,8 @@ type Flow struct {
 
 	// SignedIn is the identity that has signed in during the flow.
 	SignedIn string `json:"signed_in,omitempty"`
+	// Earlier are those that did so before it.
+	Earlier []string `json:"earlier,omitempty"`
 	// SelectedAccount is the account that the person chose to carry on as.
 	SelectedAccount string `json:"selected_account,omitempty"`
 	// Newcomer has signed in, has no account, and has yet to create or join one.

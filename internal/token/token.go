@@ -113,7 +113,8 @@ func DecodeAccess(keys *keyring.Keyring, text string) (Access, bool) {
 }
 
 func decodeAccess(keys *keyring.Keyring, prefix string, kind byte, text string) (Access, bool) {
-	grantID, thumbprint, body, ok := open(keys, prefix, kind, text)
+	var room [maxLength]byte
+	grantID, thumbprint, body, ok := open(room[:0], keys, prefix, kind, text)
 	if !ok || len(body) < accessSize {
 		return Access{}, false
 	}
@@ -123,7 +124,7 @@ func decodeAccess(keys *keyring.Keyring, prefix string, kind byte, text string) 
 		ExpiresAt:  time.Unix(readInt(body[8:]), 0),
 		Nonce:      [12]byte(body[16:]),
 		Proof:      Secret(body[28:]),
-		Dropped:    body[accessSize:],
+		Dropped:    append([]byte{}, body[accessSize:]...),
 		Thumbprint: thumbprint,
 	}, true
 }
@@ -137,7 +138,8 @@ func (r Refresh) Encode(keys *keyring.Keyring) string {
 
 // DecodeRefresh reports whether text is a refresh token that we made.
 func DecodeRefresh(keys *keyring.Keyring, text string) (Refresh, bool) {
-	grantID, thumbprint, body, ok := open(keys, RefreshPrefix, kindRefresh, text)
+	var room [maxLength]byte
+	grantID, thumbprint, body, ok := open(room[:0], keys, RefreshPrefix, kindRefresh, text)
 	if !ok || len(body) != refreshSize {
 		return Refresh{}, false
 	}
@@ -158,12 +160,13 @@ func finish(key *keyring.TokenKey, prefix string, raw []byte) string {
 	return string(encoding.AppendEncode(append(make([]byte, 0, maxLength), prefix...), append(raw, mac[:]...)))
 }
 
-func open(keys *keyring.Keyring, prefix string, kind byte, text string) (grantID uuid.UUID, thumbprint string, body []byte, ok bool) {
+// open decodes into room, which spares each request an allocation.
+func open(room []byte, keys *keyring.Keyring, prefix string, kind byte, text string) (grantID uuid.UUID, thumbprint string, body []byte, ok bool) {
 	encoded, ok := strings.CutPrefix(text, prefix)
 	if !ok || len(text) > maxLength {
 		return uuid.Nil, "", nil, false
 	}
-	raw, err := encoding.DecodeString(encoded)
+	raw, err := encoding.AppendDecode(room, []byte(encoded))
 	// The decoder skips line breaks, which the length gives away.
 	if err != nil || encoding.EncodedLen(len(raw)) != len(encoded) || len(raw) < headerSize+sha256.Size {
 		return uuid.Nil, "", nil, false

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"html/template"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/authorize"
@@ -82,7 +83,7 @@ func (v *visitor) person(choices map[string]string) authorize.Person {
 		person.JustSignedIn = v.browser.Session.Authentications.Has(v.flow.SignedIn)
 		person.Began = v.flow.StartedAt
 		for _, signIn := range v.browser.Session.Authentications {
-			if signIn.IdentityID == v.flow.SignedIn || signIn.At.After(person.Began) {
+			if signIn.IdentityID == v.flow.SignedIn || slices.Contains(v.flow.Earlier, signIn.IdentityID) || signIn.At.After(person.Began) {
 				person.SignedInAs = append(person.SignedInAs, signIn.IdentityID)
 			}
 		}

@@ -49,6 +49,10 @@ CREATE INDEX spent_proofs_by_expiry ON spent_proofs (expires_at);
 -- The identity that the client's ID token named, for a logout token to name too.
 ALTER TABLE sessions ADD COLUMN subject_id TEXT;
 
+-- Most of the clients' sessions have expired, and are kept by their grants.
+DROP INDEX sessions_by_expiry;
+CREATE INDEX sessions_of_browsers ON sessions (expires_at) WHERE client_id IS NULL;
+
 -- Triggers add a row when a client's session loses its browser. It has no foreign keys, since the session may be going too.
 CREATE TABLE logout_notices (
     session_id TEXT PRIMARY KEY,
