@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -13,11 +12,7 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/server"
 )
 
-const (
-	drainDelayFlag = "drain-delay"
-	// collectAtPercent is half of Go's default. The heap is mostly caches, and need not double between collections.
-	collectAtPercent = 50
-)
+const drainDelayFlag = "drain-delay"
 
 func serveCommand() *cobra.Command {
 	command := withConfig(&cobra.Command{
@@ -42,7 +37,7 @@ func serve(command *cobra.Command, c *config.Config) (err error) {
 		return fmt.Errorf("--%s cannot be negative", drainDelayFlag)
 	}
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(collectAtPercent)
+		go paceCollector(ctx)
 	}
 	// The address comes first: a second copy, started by mistake, must not change the database.
 	listener, err := net.Listen("tcp", c.Listen)

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"path"
 	"strings"
+	"sync"
 	"time"
 	"unicode"
 
@@ -26,17 +27,19 @@ var files embed.FS
 // form, which here goes to an app or a provider.
 const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'"
 
-var templates, staticVersion = parseTemplates(), hashStatic()
+var templates, staticVersion = listTemplates(), hashStatic()
 
-func parseTemplates() map[string]*template.Template {
+// listTemplates parses each page when it is first shown. All of them would take 13 MB, which every collection would then walk.
+func listTemplates() map[string]func() *template.Template {
 	functions := template.FuncMap{"initial": initial, "join": strings.Join, "at": at, "rows": rows}
-	shared := template.Must(template.New("layout.html").Funcs(functions).ParseFS(files, "templates/*.html"))
 	names, _ := fs.Glob(files, "templates/pages/*.html") // The pattern is valid.
-	parsed := map[string]*template.Template{}
+	pages := map[string]func() *template.Template{}
 	for _, name := range names {
-		parsed[strings.TrimSuffix(path.Base(name), ".html")] = template.Must(template.Must(shared.Clone()).ParseFS(files, name))
+		pages[strings.TrimSuffix(path.Base(name), ".html")] = sync.OnceValue(func() *template.Template {
+			return template.Must(template.New("layout.html").Funcs(functions).ParseFS(files, "templates/*.html", name))
+		})
 	}
-	return parsed
+	return pages
 }
 
 func hashStatic() string {
@@ -146,7 +149,7 @@ func render[View any](r *edge.Request, name string, page frame[View]) edge.Reply
 	r.ReplyHeader.Set("X-Frame-Options", "DENY")
 	// Under no-referrer, browsers would send our own forms with no origin.
 	r.ReplyHeader.Set("Referrer-Policy", "same-origin")
-	return edge.Page(templates[name], page)
+	return edge.Page(templates[name](), page)
 }
 
 // explained returns the option that shows a refusal on the page that caused it.
