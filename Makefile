@@ -12,6 +12,9 @@ BENCHFLAGS ?=
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 
+# With the settings of `make build`, Go compiles each package once for it and for the linters.
+AS_RELEASED = CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
+
 .PHONY: build dist test soak lint bench go-bench setup
 
 build:
@@ -30,7 +33,7 @@ soak: setup
 	go test ./internal/transfer -run '^$$' -bench Import -timeout 1h
 
 lint: setup $(GOLANGCI_LINT)
-	GOLANGCI_LINT=$(GOLANGCI_LINT) scripts/lint $(PACKAGES)
+	$(AS_RELEASED) GOLANGCI_LINT=$(GOLANGCI_LINT) scripts/lint $(PACKAGES)
 
 # Lanyard beside its peers, as docs/performance.md describes. BENCHFLAGS=-help lists the flags.
 ifeq ($(GO_BENCH_WANTED),)
@@ -51,4 +54,4 @@ setup:
 	@scripts/install-python-packages
 
 $(GOLANGCI_LINT):
-	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	$(AS_RELEASED) GOBIN="$(CURDIR)/$(@D)" go install -ldflags=-w github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

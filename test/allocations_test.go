@@ -45,10 +45,10 @@ func hotPaths(w *lt.World) []hotPath {
 		}
 	}
 	return []hotPath{
-		{"introspection", 1, direct(lt.Workflow, tokenPath+"/introspect", "token", login.Access(lt.Run), "include", "identity_set")},
-		{"client credentials", 1, direct(lt.Hub, tokenPath, "grant_type", "client_credentials", "scope", lt.Write)},
-		{"dependent", 1, direct(lt.Workflow, tokenPath, "grant_type", globus.DependentGrant, "token", login.Access(lt.Run))},
-		{"refresh", 1, direct(lt.Portal, tokenPath, "grant_type", "refresh_token", "refresh_token", login.String("refresh_token"))},
+		{"introspection", 90, direct(lt.Workflow, tokenPath+"/introspect", "token", login.Access(lt.Run), "include", "identity_set")},
+		{"client credentials", 108, direct(lt.Hub, tokenPath, "grant_type", "client_credentials", "scope", lt.Write)},
+		{"dependent", 118, direct(lt.Workflow, tokenPath, "grant_type", globus.DependentGrant, "token", login.Access(lt.Run))},
+		{"refresh", 103, direct(lt.Portal, tokenPath, "grant_type", "refresh_token", "refresh_token", login.String("refresh_token"))},
 	}
 }
 
