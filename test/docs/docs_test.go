@@ -1,4 +1,4 @@
-// Package docs tests that the documentation points at things that exist.
+// Package docs tests that the documentation points at things that exist, and that the code has the layers it describes.
 package docs
 
 import (
