@@ -2,20 +2,16 @@ package web
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"embed"
-	"encoding/hex"
 	"fmt"
 	"html/template"
 	"io/fs"
-	"net/http"
 	"path"
 	"strings"
 	"sync"
 	"time"
 	"unicode"
 
-	"github.com/lanyard-auth/lanyard/internal/database"
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 )
@@ -27,7 +23,7 @@ var files embed.FS
 // form, which here goes to an app or a provider.
 const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'"
 
-var templates, staticVersion = listTemplates(), hashStatic()
+var templates = listTemplates()
 
 // listTemplates parses each page when it is first shown. All of them would take 13 MB, which every collection would then walk.
 func listTemplates() map[string]func() *template.Template {
@@ -40,30 +36,6 @@ func listTemplates() map[string]func() *template.Template {
 		})
 	}
 	return pages
-}
-
-func hashStatic() string {
-	hash := sha256.New()
-	names, _ := fs.Glob(files, "static/*") // The pattern is valid.
-	for _, name := range names {
-		contents, _ := files.ReadFile(name) // It was just listed.
-		hash.Write(contents)
-	}
-	return hex.EncodeToString(hash.Sum(nil)[:6])
-}
-
-func serveStatic(r *edge.Request, _ struct{}) (edge.Reply, error) {
-	types := map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
-	name := r.PathValue("name")
-	contents, err := files.ReadFile("static/" + name)
-	if err != nil {
-		return edge.Reply{}, refusal.New(refusal.NotFound, "There is nothing at this address.")
-	}
-	// During an upgrade a page from one release can reach a node of the other.
-	if r.Query.Get("v") == staticVersion {
-		r.ReplyHeader.Set("Cache-Control", "public, max-age=31536000, immutable")
-	}
-	return edge.File(types[path.Ext(name)], contents), nil
 }
 
 // frame is what every page has around its own view.
@@ -87,35 +59,6 @@ type frame[View any] struct {
 type problem struct {
 	Message, Reference string
 	status             int
-}
-
-// The notices that an address can ask for. It names one, and cannot supply its words.
-const (
-	noticeRestarted = "restarted"
-	noticeChanged   = "changed"
-)
-
-var notices = map[string]string{
-	noticeRestarted: "That page had expired, so we have started again. If this keeps happening, allow cookies for this site.",
-	noticeChanged:   "Something changed while that page was open. Check this one before you go on.",
-	"linked":        "The identity is linked to your account.",
-	"verified":      "Your email address is confirmed.",
-	"resent":        "We have sent another code. The earlier one still works.",
-	"held":          "That address belongs to an institution with its own sign-in. Continue there.",
-	"unlinked":      "The identity is unlinked, and any access that rested on it has ended.",
-	"not-linked":    "That identity is not linked to your account.",
-	"primary":       "Your primary identity is changed.",
-	"hidden":        "The profile is now hidden.",
-	"shown":         "The profile is now visible.",
-	"password":      "Your password is changed, and other browsers that used it are signed out.",
-	"revoked":       "Revoked. It stopped working at once, along with everything that depended on it.",
-	"operator":      "You are now an operator.",
-}
-
-// notice declares one more notice, beside the pages that use it, and returns its name.
-func notice(name, words string) string {
-	notices[name] = words
-	return name
 }
 
 // option adds to a page's frame.
@@ -164,32 +107,6 @@ func explained(v *visitor, err error) option {
 		shown.Reference = v.ID
 	}
 	return option{problem: shown}
-}
-
-type errorView struct {
-	Heading, Message, Advice, Reference string
-}
-
-func (p *Pages) errorPage(r *edge.Request, refused *refusal.Error) edge.Reply {
-	status := edge.StatusOf(refused)
-	view := errorView{Heading: "That did not work", Message: refused.Description, Reference: r.ID}
-	look := brand{Name: p.SiteName}
-	if status != http.StatusServiceUnavailable {
-		look = p.brandFor(database.Remembered(r.Context()), "")
-	}
-	switch status {
-	case http.StatusBadRequest:
-		view.Advice = "Go back to the app you came from and try again. If it happens again, send its developers this message."
-	case http.StatusNotFound:
-		view.Heading = "Page not found"
-	case http.StatusTooManyRequests:
-		view.Heading = "Please wait"
-	case http.StatusServiceUnavailable:
-		view.Heading, view.Advice = "Not available just now", "Wait a moment, then reload this page."
-	case http.StatusInternalServerError:
-		view.Heading, view.Advice = "Something went wrong", "It was not your doing. Try again in a moment."
-	}
-	return render(r, "error", newFrame(p, view, look)).WithStatus(status)
 }
 
 // at and rows hand a part of a template two things at once.
