@@ -105,7 +105,7 @@ func (c *Connector) Verify(ctx context.Context, username, password string) (conn
 // and kim@ELSEWHERE are not kim, and a backslash would quote either sign.
 func (c *Connector) principalName(typed string) string {
 	name, realm, qualified := strings.Cut(typed, "@")
-	if qualified && lowerASCII(realm) != lowerASCII(c.settings.Realm) || len(name) > maxNameBytes ||
+	if qualified && connector.LowerASCII(realm) != connector.LowerASCII(c.settings.Realm) || len(name) > maxNameBytes ||
 		!utf8.ValidString(name) || strings.ContainsAny(name, `/\`) || strings.ContainsFunc(name, unicode.IsControl) ||
 		name != strings.TrimSpace(name) {
 		return ""
@@ -117,17 +117,7 @@ func (c *Connector) fold(name string) string {
 	if !c.settings.IgnoresCase {
 		return name
 	}
-	return lowerASCII(name)
-}
-
-// lowerASCII leaves other letters alone, or the Kelvin sign would pass for a K.
-func lowerASCII(name string) string {
-	return strings.Map(func(r rune) rune {
-		if r > unicode.MaxASCII {
-			return r
-		}
-		return unicode.ToLower(r)
-	}, name)
+	return connector.LowerASCII(name)
 }
 
 // Check signs in with the keytab at every KDC, since failover would hide a

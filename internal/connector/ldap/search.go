@@ -59,20 +59,11 @@ func (c *Connector) find(s *session, names []string) (entry *goldap.Entry, usern
 	// searched for is known to be unique.
 	for _, value := range values {
 		value = strings.TrimSpace(value)
-		if slices.ContainsFunc(names, func(name string) bool { return lowerASCII(name) == lowerASCII(value) }) {
+		if slices.ContainsFunc(names, func(name string) bool { return connector.LowerASCII(name) == connector.LowerASCII(value) }) {
 			return entries[0], value, nil
 		}
 	}
 	return nil, "", connector.ErrWrongCredentials
-}
-
-func lowerASCII(text string) string {
-	return strings.Map(func(r rune) rune {
-		if r > unicode.MaxASCII {
-			return r
-		}
-		return unicode.ToLower(r)
-	}, text)
 }
 
 // search returns up to two entries, and says whether there are more. It never

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/lanyard-auth/lanyard/internal/config"
+	"github.com/lanyard-auth/lanyard/internal/connector"
 	"github.com/lanyard-auth/lanyard/internal/connector/outbound"
 )
 
@@ -19,7 +20,7 @@ func usernameFromAddress(naming config.AddressNaming, token idToken, profile cla
 	domain := domainOf(address)
 	// Anyone with a mailbox at work can open a personal account under its address,
 	// and keep it after leaving. Only hd says that the domain's owner runs the account.
-	inWorkspace := slices.Contains(naming.WorkspaceDomains, domain) && lowerASCII(token.claims.exact("hd")) == domain
+	inWorkspace := slices.Contains(naming.WorkspaceDomains, domain) && connector.LowerASCII(token.claims.exact("hd")) == domain
 	switch {
 	case domain == "":
 		return "", outbound.Refusal("Your username here is your email address, and the provider sent something else as one.")
@@ -39,15 +40,5 @@ func domainOf(address string) string {
 	if local == "" || strings.Contains(domain, "@") {
 		return ""
 	}
-	return lowerASCII(domain)
-}
-
-// lowerASCII, unlike strings.ToLower, does not turn the Kelvin sign into a k.
-func lowerASCII(text string) string {
-	return strings.Map(func(r rune) rune {
-		if 'A' <= r && r <= 'Z' {
-			return r + 'a' - 'A'
-		}
-		return r
-	}, text)
+	return connector.LowerASCII(domain)
 }

@@ -17,7 +17,7 @@ import (
 // a preferred_username from elsewhere, so neither is ever a username. A principal
 // name is one only in a domain that the operator has given to that very tenant.
 func identifyAtEntra(assertion *connector.Assertion, entra config.Entra, token idToken) error {
-	tenantID, objectID := lowerASCII(token.claims.exact("tid")), lowerASCII(token.claims.exact("oid"))
+	tenantID, objectID := connector.LowerASCII(token.claims.exact("tid")), connector.LowerASCII(token.claims.exact("oid"))
 	if uuid.Validate(tenantID) != nil || uuid.Validate(objectID) != nil {
 		return outbound.Refusal("Microsoft did not say which account this is (the tid and oid claims). " +
 			"The operator needs to check that the application may use the profile scope.")
