@@ -7,7 +7,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lanyard-auth/lanyard/internal/config"
 	"github.com/lanyard-auth/lanyard/internal/groups"
+	"github.com/lanyard-auth/lanyard/internal/keyring"
+	"github.com/lanyard-auth/lanyard/internal/registry"
 )
 
 // keyed is an object with exactly these keys. One that ends in ? may be absent.
@@ -103,14 +106,11 @@ var (
 	choices    = map[string][]string{
 		"role":                     {string(groups.Member), string(groups.Manager), string(groups.Admin)},
 		"visibility":               {visibilityPrivate, visibilityPublic},
-		"group_visibility":         {"private", "authenticated"},
-		"group_members_visibility": {"managers", "members"},
-		"id_token_alg":             {"RS256", "RS512", "ES256"},
-		"refresh_rotation":         {"none", "overlap", "strict"},
-		"client_type": {
-			"public_installed_client", "public_webapp_client", "confidential_client", "client_identity",
-			"resource_server", "globus_connect_server", "hybrid_confidential_client_resource_server",
-		},
+		"group_visibility":         {groups.Private, groups.Authenticated},
+		"group_members_visibility": {groups.ToManagers, groups.ToMembers},
+		"id_token_alg":             keyring.Algorithms(),
+		"refresh_rotation":         config.Rotations(),
+		"client_type":              registry.ClientTypes(),
 	}
 	fieldNotes = map[string]string{
 		"secret":               "Null, except in the reply that creates it.",

@@ -144,6 +144,11 @@ const (
 	RotateStrictly Rotation = "strict"
 )
 
+// Rotations lists the kinds of rotation.
+func Rotations() []string {
+	return []string{string(RotateNever), string(RotateWithOverlap), string(RotateStrictly)}
+}
+
 // Client is an app, a service, or both.
 type Client struct {
 	Line int

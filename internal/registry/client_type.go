@@ -26,6 +26,11 @@ const (
 	StorageServer  ClientType = "globus_connect_server"
 )
 
+// ClientTypes lists the types of client.
+func ClientTypes() []string {
+	return []string{string(Installed), string(WebApp), string(Confidential), string(Identity), string(Hybrid), string(ResourceServer), string(StorageServer)}
+}
+
 // The grant types of RFC 6749 that go with a type of client.
 const (
 	GrantCode    = "authorization_code"

@@ -44,9 +44,8 @@ type NewClient struct {
 
 // CreateClient registers a client with no secret yet, and returns its id.
 func (r *Registry) CreateClient(ctx context.Context, tx *database.Tx, wanted NewClient) (string, error) {
-	if wanted.Type.GrantTypes() == nil {
-		return "", refusal.New(refusal.InvalidRequest, "The client_type must be one of: %s, %s, %s, %s, %s, %s, %s.",
-			Installed, WebApp, Confidential, Identity, Hybrid, ResourceServer, StorageServer)
+	if err := checkChoice("client_type", (*string)(&wanted.Type), ClientTypes()...); err != nil {
+		return "", err
 	}
 	client := &Client{ID: uuid.NewString(), Type: wanted.Type, ProjectID: wanted.ProjectID, ParentID: wanted.ParentID}
 	if err := insertClient(ctx, tx, client, ""); err != nil {
@@ -121,7 +120,7 @@ func (c ClientChange) clean(clientType ClientType) error {
 		input.Clean(c.TermsURL, "link to the terms", cleanLink),
 		input.Clean(c.PrivacyURL, "link to the privacy policy", cleanLink),
 		checkChoice("id_token_alg", c.IDTokenAlgorithm, keyring.Algorithms()...),
-		checkChoice("refresh_rotation", c.Rotation, string(config.RotateNever), string(config.RotateWithOverlap), string(config.RotateStrictly)),
+		checkChoice("refresh_rotation", c.Rotation, config.Rotations()...),
 	)
 }
 
