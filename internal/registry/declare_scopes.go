@@ -99,9 +99,12 @@ func checkTreeDownTo(ctx context.Context, tx *database.Tx, root string, isLeaf f
 		if found == nil {
 			return nil, nil, refusal.New(refusal.InvalidScope, "The scope %s is not offered here.", name)
 		}
-		leaf, err := isLeaf(name)
-		if leaf {
-			found.DependsOn = nil
+		// Asking costs a query, and matters only for a dependency that has dependencies.
+		if name != root && len(found.DependsOn) > 0 {
+			var leaf bool
+			if leaf, err = isLeaf(name); leaf {
+				found.DependsOn = nil
+			}
 		}
 		return found, &Client{ID: found.ServerID}, err
 	}}
