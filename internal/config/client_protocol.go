@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -92,7 +93,10 @@ func CheckEndpoint(text string) error {
 func CleanKeySet(text string) (string, error) {
 	const maxKeys = 20
 	var set jose.JSONWebKeySet
-	if json.Unmarshal([]byte(text), &set) != nil || len(set.Keys) == 0 || len(set.Keys) > maxKeys {
+	if json.Unmarshal([]byte(text), &set) != nil {
+		return "", whyNotAKeySet([]byte(text))
+	}
+	if len(set.Keys) == 0 || len(set.Keys) > maxKeys {
 		return "", fmt.Errorf(`must be a JWK set, {"keys": [...]}, of 1 to %d keys`, maxKeys)
 	}
 	for i := range set.Keys {
@@ -136,4 +140,19 @@ func CheckResource(text string) error {
 		return errors.New("must be an absolute URI without a fragment, such as https://data.example.org")
 	}
 	return nil
+}
+
+// whyNotAKeySet has words of its own, since those of the parsers quote the text, which may be a private key.
+func whyNotAKeySet(text []byte) error {
+	const rule = `must be a JWK set, {"keys": [...]}`
+	var set struct{ Keys []json.RawMessage }
+	if broken, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, &set)); ok {
+		return fmt.Errorf("%s, but its line %d is not valid JSON", rule, 1+bytes.Count(text[:max(broken.Offset-1, 0)], []byte("\n")))
+	}
+	for i, key := range set.Keys {
+		if new(jose.JSONWebKey).UnmarshalJSON(key) != nil {
+			return fmt.Errorf("%s, but key %d has a field that is missing or wrong, such as kty, crv, x, y, n or e", rule, i+1)
+		}
+	}
+	return errors.New(rule)
 }
