@@ -63,13 +63,6 @@ func GlobusClients(t testing.TB, issuer string) *Globus {
 	return g
 }
 
-// In returns the same computer as a subtest sees it.
-func (g *Globus) In(t testing.TB) *Globus {
-	other := *g
-	other.t = t
-	return &other
-}
-
 // With adds NAME=value variables. They cannot replace those of GlobusClients.
 func (g *Globus) With(variables ...string) *Globus {
 	other := *g
