@@ -144,6 +144,21 @@ func assuranceOfClients(t *testing.T, w *lt.World) {
 	flatRefusal(w, refused, 403, "client identity")
 	equal(t, "a client's groups, and what it is asked for", []any{robot.get("/my_groups").Body, refused.Object["authorization_parameters"]}, []any{"[]", nil})
 	equal(t, "leaving a client as the only admin", ana.try(id, "leave", ana.ID), "LAST_ADMIN")
+
+	plain := ana.create(lt.Object{"name": "Plain", "parent_id": ana.create(lt.Object{"name": "Between", "parent_id": id})})
+	ana.do(plain, "add", lt.Hub.ID, "role", "admin")
+	account, err := w.Directory.Account(t.Context(), ana.AccountID)
+	w.Must(err)
+	plan, err := w.Groups.PlanDeparture(t.Context(), account)
+	w.Must(err)
+	equal(t, "groups that her deletion would strand", len(plan.Stranded), 3)
+	for group, want := range map[string]bool{id: false, plain: true} {
+		others, err := w.Groups.HasOthers(t.Context(), group, account, true)
+		w.Must(err)
+		equal(t, "the client could manage a project through the group", others, want)
+	}
+	equal(t, "leaving a client as the only admin of a subgroup", ana.try(plain, "leave", ana.ID), "LAST_ADMIN")
+
 	ana.do(id, "remove", lt.Hub.ID)
 	equal(t, "bringing one in", []string{ana.try(id, "add", lt.Hub.ID), ana.try(id, "invite", lt.Hub.ID)}, []string{"ADD_NOT_ALLOWED", "ADD_NOT_ALLOWED"})
 }

@@ -198,10 +198,10 @@ func (s *Service) open(ctx context.Context, from database.Reader, by Caller, id 
 	}
 	st := held[0]
 	if slices.ContainsFunc(slices.Concat(st.Mine, st.Lapsed), func(m Membership) bool { return m.Status == Active && m.Role != Member }) {
-		if st.admins, err = someAdmins(ctx, from, st.Group); err != nil {
+		if st.above, err = timeoutAbove(ctx, from, id); err != nil {
 			return nil, err
 		}
-		if st.above, err = timeoutAbove(ctx, from, id); err != nil {
+		if st.admins, err = someAdmins(ctx, from, st.Group, st.above); err != nil {
 			return nil, err
 		}
 		// Closing an identity cannot wait for a successor, so a group can lose its last admin that way.
@@ -219,23 +219,21 @@ func loadGroup(ctx context.Context, from database.Reader, id string) (*Group, er
 	return group, err
 }
 
-// someAdmins returns up to two.
-func someAdmins(ctx context.Context, from database.Reader, group *Group) ([]string, error) {
+// someAdmins returns up to two, other than those named. It leaves out one who has never signed in, and
+// perhaps never will, and a client, which cannot, if the group or one above it is high-assurance.
+func someAdmins(ctx context.Context, from database.Reader, group *Group, above time.Duration, except ...string) ([]string, error) {
 	var args arguments
-	query := adminsSQL(&args, group) + ` LIMIT 2`
-	return database.Column[string](ctx, from, query, args...)
-}
-
-// adminsSQL leaves out one who has never signed in, and perhaps never will, and under high assurance a client, which cannot.
-func adminsSQL(args *arguments, group *Group) string {
 	query := `
 		SELECT m.identity_id FROM memberships m CROSS JOIN identities i
 		WHERE m.group_id = ` + args.add(group.ID) + ` AND m.status = 'active' AND m.role <> 'member' AND m.role = 'admin'
 		AND i.id = m.identity_id AND i.status = 'used'`
-	if group.Policies.HighAssurance {
+	if group.Policies.HighAssurance || above > 0 {
 		query += ` AND i.provider_id <> ` + args.add(identity.ClientProviderID)
 	}
-	return query
+	if len(except) > 0 {
+		query += ` AND m.identity_id NOT IN ` + list(&args, except)
+	}
+	return database.Column[string](ctx, from, query+` LIMIT 2`, args...)
 }
 
 // change runs a change under the group's lock, with the caller's standing as it is once the lock is held.

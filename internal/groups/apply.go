@@ -44,7 +44,7 @@ func (b *batch) apply(ctx context.Context, entry Entry) (result Result, err erro
 	}
 	after := b.changed(entry, who, before)
 	if before.Status == Active && before.Role == Admin && (after.Status != Active || after.Role != Admin) {
-		admins, err := someAdmins(ctx, b.tx, b.st.Group)
+		admins, err := someAdmins(ctx, b.tx, b.st.Group, b.st.above)
 		if err != nil {
 			return result, err
 		}

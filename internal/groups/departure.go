@@ -20,13 +20,15 @@ func (s *Service) PlanDeparture(ctx context.Context, account *identity.Account) 
 		return plan, err
 	}
 	for _, group := range administered {
-		var args arguments
-		successors := adminsSQL(&args, group) + ` AND m.identity_id NOT IN ` + list(&args, account.IdentityIDs())
-		hasSuccessor, err := database.Exists(ctx, s.db, successors, args...)
+		above, err := timeoutAbove(ctx, s.db, group.ID)
 		if err != nil {
 			return plan, err
 		}
-		if hasSuccessor {
+		successors, err := someAdmins(ctx, s.db, group, above, account.IdentityIDs()...)
+		if err != nil {
+			return plan, err
+		}
+		if len(successors) > 0 {
 			continue
 		}
 		switch others, err := s.HasOthers(ctx, group.ID, account, false); {
@@ -52,7 +54,7 @@ func (s *Service) administered(ctx context.Context, account *identity.Account) (
 }
 
 // HasOthers reports whether anyone outside the account is active in a group, or in one below it.
-// With usedOnly, identities that have never signed in do not count.
+// With usedOnly, identities that have never signed in do not count, nor does a client with high assurance on its way up.
 func (s *Service) HasOthers(ctx context.Context, groupID string, account *identity.Account, usedOnly bool) (bool, error) {
 	subgroups, err := below(ctx, s.db, groupID)
 	if err != nil {
@@ -62,7 +64,13 @@ func (s *Service) HasOthers(ctx context.Context, groupID string, account *identi
 	query := `SELECT 1 FROM memberships WHERE status = 'active' AND group_id IN ` + list(&args, append(subgroups, groupID)) +
 		` AND identity_id NOT IN ` + list(&args, account.IdentityIDs())
 	if usedOnly {
-		query += ` AND EXISTS (SELECT 1 FROM identities WHERE id = identity_id AND identities.status = 'used')`
+		query = `
+			WITH RECURSIVE plain (id) AS (
+				SELECT id FROM groups WHERE id = ` + args.add(groupID) + ` AND NOT high_assurance
+				UNION SELECT g.id FROM plain p CROSS JOIN groups g WHERE g.parent_id = p.id AND NOT g.high_assurance
+			) ` + query + ` AND EXISTS (
+				SELECT 1 FROM identities i WHERE i.id = identity_id AND i.status = 'used'
+				AND (i.provider_id <> ` + args.add(identity.ClientProviderID) + ` OR group_id IN (SELECT id FROM plain)))`
 	}
 	return database.Exists(ctx, s.db, query, args...)
 }
