@@ -192,7 +192,25 @@ func (d *Developer) MayStartProject(ctx context.Context) (bool, error) {
 		}
 	}
 	operators, err := d.s.directory.OperatorAmong(ctx, d.actor.SignIns.IdentityIDs())
-	return len(operators) > 0, err
+	return slices.ContainsFunc(operators, func(id string) bool {
+		signIn, _ := d.actor.SignIns.Of(id)
+		// A client has no second factor to show.
+		return signIn.MultiFactor() || !d.s.site.OperatorMFA || d.actor.isClient(id)
+	}), err
+}
+
+// whyNoProject is the refusal for someone who may not start one. It asks for the sign-in that would help, if one would.
+func (d *Developer) whyNoProject(ctx context.Context) error {
+	operators, err := d.s.directory.OperatorAmong(ctx, d.actor.SignIns.IdentityIDs())
+	if err != nil {
+		return err
+	}
+	if len(operators) == 0 || d.s.site.Registrants() == config.RegisterAnyone {
+		return d.lapsedListing().Or(refusal.New(refusal.Forbidden, "You may not start a project here. Ask the operator, or ask a project's admin to add you."))
+	}
+	refused := refusal.New(refusal.Forbidden, "To start a project as an operator, sign in with a second factor.")
+	refused.StepUp = &refusal.StepUp{Message: "Operators must sign in with a second factor.", Identities: operators[:1], MultiFactor: true}
+	return refused
 }
 
 func (d *Developer) isListed(ctx context.Context) (bool, error) {

@@ -113,7 +113,7 @@ func (d *Developer) CreateProject(ctx context.Context, c ProjectChange) (*Projec
 	case !d.s.MayAddClients():
 		return nil, errRegistrationClosed
 	case !allowed:
-		return nil, d.lapsedListing().Or(refusal.New(refusal.Forbidden, "You may not start a project here. Ask the operator, or ask a project's admin to add you."))
+		return nil, d.whyNoProject(ctx)
 	}
 	c.Name, c.Contact = cmp.Or(c.Name, new(string)), cmp.Or(c.Contact, new(string))
 	if err := d.clean(ctx, c, Admins{}); err != nil {
