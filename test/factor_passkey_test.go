@@ -60,10 +60,13 @@ func TestPasskeyRefusals(t *testing.T) {
 	t.Parallel()
 	site := startOnLocalhost(t)
 	for name, test := range map[string]func(*testing.T, *lt.World){
-		"WebAuthn §7.1 registering":    registeringAPasskey,
-		"WebAuthn §7.2 verifying":      verifyingAPasskey,
-		"an identity with no password": anIdentityWithNoPassword,
-		"a passkey opens one identity": aPasskeyOpensOneIdentity,
+		"WebAuthn §7.1 registering":                    registeringAPasskey,
+		"WebAuthn §7.2 verifying":                      verifyingAPasskey,
+		"an identity with no password":                 anIdentityWithNoPassword,
+		"a passkey opens one identity":                 aPasskeyOpensOneIdentity,
+		"new codes need the identities that they open": newCodesNeedThePasswordless,
+		"a merge brings no codes to an absent one":     mergedCodesNeedThePasswordless,
+		"two recovery codes are one factor":            twoRecoveryCodesAreOneFactor,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, site.In(t)) })
 	}
@@ -181,4 +184,57 @@ func aPasskeyOpensOneIdentity(t *testing.T, w *lt.World) {
 	verified.use(personOnLocalhost(w).Identities().Press(lt.Lab)).Says("Your identities")
 	di.Unlink("di@lab.example.org")
 	verified.use(personOnLocalhost(w).Identities().Press(lt.Lab)).Says("has left its account")
+}
+
+// withoutPassword signs someone up by passkey, and links an identity at the lab, which has a password.
+func withoutPassword(w *lt.World, name string) (*lt.Person, *securityKey) {
+	person, key := personOnLocalhost(w), newSecurityKey(w)
+	key.create(passkeySignUp(person, name))
+	person.Link(lt.Lab, name)
+	return person, key
+}
+
+func newCodesNeedThePasswordless(t *testing.T, w *lt.World) {
+	eve, first := withoutPassword(w, "eve")
+	second := newSecurityKey(w)
+	second.create(passkeySignUp(personOnLocalhost(w), "eve2"))
+	second.use(eve.Identities().Press("Link another identity").Press(lt.Campus)).Press("Merge accounts").Says("The identity is linked")
+	form := eve.Visit(securityPage).Press("Get new codes")
+
+	w.Skip(session.Recent)
+	first.use(eve.Visit(securityPage).Press("Get new codes").SignIn(lt.Lab, "eve").Says(askedForOne))
+	absent := form.Press("Get new codes").Says("Confirm your other identities", "eve@example.edu", "eve2@example.edu")
+	equal(t, "replacements so far", w.Count("audit_events WHERE action = 'factor.recovery_codes_replaced'"), 0)
+
+	absent = first.use(absent.In("data-username", "eve@example.edu").Press("Sign in")).Says("Confirm your other identities")
+	second.use(absent.In("data-username", "eve2@example.edu").Press("Sign in")).Press("Get new codes").Says("Save your recovery codes")
+}
+
+func mergedCodesNeedThePasswordless(_ *testing.T, w *lt.World) {
+	_, key := withoutPassword(w, "flo")
+	burglar, burglars := personOnLocalhost(w), newSecurityKey(w)
+	burglars.create(passkeySignUp(burglar, "burglar"))
+	key.use(burglar.Identities().Press("Link another identity").SignIn(lt.Lab, "flo")).Says("also holds flo@example.edu", "has no password")
+
+	thief := personOnLocalhost(w)
+	link := key.use(thief.Identities().SignIn(lt.Lab, "flo")).Press("Link another identity")
+	burglars.use(link.Press(lt.Campus)).Says("also holds flo@example.edu", "has no password")
+}
+
+func twoRecoveryCodesAreOneFactor(t *testing.T, w *lt.World) {
+	gil, key := personOnLocalhost(w), newSecurityKey(w)
+	key.flags |= protocol.FlagBackupEligible
+	codes := recoveryCodesOn(key.create(passkeySignUp(gil, "gil")))
+	equal(t, "a passkey that can be synced", strengthOf(w, gil), "true [swk user mfa]")
+
+	gil = personOnLocalhost(w)
+	offer := gil.Authorize(lt.Hub, "openid", "session_required_mfa", "true", "prompt", "login").Press(lt.Campus).Press("Lost your passkey?").
+		Press("Sign in", "username", "gil", "code", codes[0]).Says("needs a second factor").Omits("Use a recovery code")
+	offer.Press("Use a passkey", "state", "", "code", codes[1]).Says("another is no second factor")
+	equal(t, "after a second code", strengthOf(w, gil), "false [otp]")
+	gil.Visit(securityPage).Says("You have 9 left")
+	found := newSecurityKey(w)
+	found.create(offer.Press("add another").Press("Add a passkey")).Says("second factor is added")
+	found.use(offer)
+	equal(t, "after a new passkey", strengthOf(w, gil), "true [otp hwk user mfa]")
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/lanyard-auth/lanyard/internal/config"
+	"github.com/lanyard-auth/lanyard/internal/globus"
 	"github.com/lanyard-auth/lanyard/internal/headless"
 	"github.com/lanyard-auth/lanyard/internal/keyring"
 	lt "github.com/lanyard-auth/lanyard/internal/lanyardtest"
@@ -71,7 +72,7 @@ func TestRFC6238Section5_2ACodeWorksOnce(t *testing.T) {
 func TestSecondFactors(t *testing.T) {
 	t.Parallel()
 	mailbox, withMail := lt.WithMail(t)
-	site := lt.Start(t, lt.SQLite, withMail, withPasswordGrant("openid"))
+	site := lt.Start(t, lt.SQLite, withMail, withPasswordGrant("openid"), onScope(lt.Data, config.Assurance{MultiFactor: true}))
 	for name, test := range map[string]func(*testing.T, *lt.World, *testpeer.SMTP){
 		"every sign-in asks for one":                     everySignInAsksForAFactor,
 		"an app's request leads through setting one up":  anAppLeadsToAFactor,
@@ -130,6 +131,17 @@ func anAppLeadsToAFactor(t *testing.T, w *lt.World, _ *testpeer.SMTP) {
 	_, codes := scan(w, offer.Press("Set up a second factor").Press("Add an authenticator app"))
 	claims := claimsOf(t, w.Redeem(lt.Hub, codes.Press("I have saved them").Press("Allow").Code()))
 	equal(t, "acr and amr", []any{claims["acr"], claims.Strings("amr")}, []any{session.MFAProfile, []string{"pwd", "otp", "mfa"}})
+
+	for name, request := range map[string][]string{"acr": {"openid", "acr_values", session.MFAProfile}, "scope": {"openid " + lt.Read}} {
+		offer := w.Member(name).Authorize(lt.Hub, request[0], request[1:]...).Says("using a second factor").SignIn(lt.Campus, name)
+		_, codes := scan(w, offer.Says("A second factor is needed").Press("Set up a second factor").Press("Add an authenticator app"))
+		tokens := w.OK(w.Redeem(lt.Hub, codes.Press("I have saved them").Press("Allow").Code()))
+		equal(t, "the acr when asked by "+name, claimsOf(t, tokens).String("acr"), session.MFAProfile)
+		if name == "scope" {
+			about := w.Introspect(lt.Data, tokens.Access(lt.Read)).Object
+			equal(t, "the scope's token", []any{about["active"], about["scope"], about["acr"]}, []any{true, lt.Read, session.MFAProfile})
+		}
+	}
 }
 
 func guessingAFactorIsLimited(t *testing.T, w *lt.World, _ *testpeer.SMTP) {
@@ -264,7 +276,7 @@ func TestOperatorsAndSecondFactors(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := lt.Start(t, lt.SQLite, hubOperates, func(c *config.Config) { c.OperatorMFA = parsed.OperatorMFA })
+	w := lt.Start(t, lt.SQLite, hubOperates, func(c *config.Config) { c.OperatorMFA, c.Developers.Who = parsed.OperatorMFA, config.RegisterOperators })
 	boss := bossOf(w)
 	bossID := w.IdentityID("boss@example.edu")
 	byToken := func() lt.Reply {
@@ -272,11 +284,18 @@ func TestOperatorsAndSecondFactors(t *testing.T) {
 	}
 	refused := byToken()
 	equal(t, "the API's refusal", []any{refused.Status, refused.Object.Object("authorization_parameters")["session_required_mfa"]}, []any{http.StatusForbidden, true})
+	startProject := func() lt.Reply {
+		return w.Call(boss.Login(lt.Portal, globus.ManageProjects).Access(globus.ManageProjects), "POST", "/v2/api/projects",
+			lt.Object{"project": lt.Object{"display_name": "Ours", "contact_email": "boss@example.edu", "admin_ids": []string{bossID}}})
+	}
+	refused = startProject()
+	equal(t, "starting a project", []any{refused.Status, refused.Object.Object("authorization_parameters")["session_required_mfa"]}, []any{http.StatusForbidden, true})
 
 	stale := boss.Visit("/v2/web/operator/people").Says("The operator console needs a second factor").Omits("recovery code")
 	app, codes := scan(w, stale.Press("Set up a second factor").Press("Add an authenticator app"))
 	equal(t, "where setting one up leads", codes.Press("I have saved them").URL.Path, "/v2/web/operator/people")
 	w.OK(byToken())
+	equal(t, "the project, with a second factor", startProject().Object.Object("project").String("display_name"), "Ours")
 
 	// The factor of a linked identity's sign-in does not count for the operator's.
 	w.Must(w.DB.Exec(t.Context(), `UPDATE authentications SET acr = '', amr = 'pwd' WHERE identity_id = $1`, bossID))

@@ -48,16 +48,25 @@ func (s *Service) Absent(ctx context.Context, account *identity.Account, signIns
 	if len(needed) == 0 {
 		needed = mailboxes
 	}
-	return slices.DeleteFunc(needed, func(who *identity.Identity) bool {
+	return s.AbsentAmong(needed, signIns), nil
+}
+
+// AbsentAmong returns those of the identities that have no recent sign-in.
+func (s *Service) AbsentAmong(needed []*identity.Identity, signIns session.Authentications) []*identity.Identity {
+	return slices.DeleteFunc(slices.Clone(needed), func(who *identity.Identity) bool {
 		signIn, found := signIns.Of(who.ID)
 		return found && s.isRecent(signIn.At)
-	}), nil
+	})
 }
 
 func (s *Service) requirePresent(ctx context.Context, account *identity.Account, signIns session.Authentications, format string) error {
 	absent, err := s.Absent(ctx, account, signIns)
-	if err != nil || len(absent) == 0 {
-		return err
+	return cmp.Or(err, refuseAbsent(absent, format))
+}
+
+func refuseAbsent(absent []*identity.Identity, format string) error {
+	if len(absent) == 0 {
+		return nil
 	}
 	usernames := make([]string, len(absent))
 	for i, who := range absent {

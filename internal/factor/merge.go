@@ -1,6 +1,7 @@
 package factor
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/lanyard-auth/lanyard/internal/database"
@@ -13,12 +14,14 @@ import (
 type Merging struct {
 	Into, From *identity.Account
 	// Browser is signed in to Into, and SignIn is by an identity of From.
-	Browser *session.Browser
-	SignIn  session.Authentication
+	Browser      *session.Browser
+	SignIn       session.Authentication
+	Passwordless FindPasswordless
 }
 
 // CheckMerge refuses unless each side has shown a factor of its own, if it has
 // any. For a side that has none, the other's would be its first, with all that that needs.
+// If both have one, each side's recovery codes are new to the other.
 func (s *Service) CheckMerge(ctx context.Context, from database.Reader, m Merging) error {
 	intoHas, err := Protects(ctx, from, m.Into.ID)
 	if err != nil {
@@ -38,6 +41,13 @@ func (s *Service) CheckMerge(ctx context.Context, from database.Reader, m Mergin
 		return s.requirePresent(ctx, m.Into, m.Browser.Authentications,
 			"Your account also holds %s, which would come under the other's second factor without a recent sign-in. "+
 				"Set up a second factor in this account first, and then link the two.")
+	case intoHas && fromHas:
+		return cmp.Or(
+			s.requirePasswordless(ctx, m.Passwordless, m.Into, m.Browser.Authentications,
+				"Your account also holds %s, which has no password, so the other's recovery codes would open it. Sign in with it first, and then link the two."),
+			s.requirePasswordless(ctx, m.Passwordless, m.From, session.Authentications{m.SignIn},
+				"The other account also holds %s, which has no password, so your recovery codes would open it. "+
+					"Sign in to that account with it, and link the two from there."))
 	}
 	return nil
 }

@@ -40,6 +40,11 @@ type Answer struct {
 	Credential string
 }
 
+// IsRecoveryCode reports whether Verify would take the answer for one.
+func (a Answer) IsRecoveryCode() bool {
+	return a.State == "" && len(keyring.CleanTypedCode(a.Code)) == recoveryCodeLength
+}
+
 // Verify checks a second factor for an identity that has passed its first, in the flow with that id.
 func (s *Service) Verify(ctx context.Context, who *identity.Identity, flowID string, answer Answer) (Proof, error) {
 	switch code := keyring.CleanTypedCode(answer.Code); {
@@ -53,7 +58,7 @@ func (s *Service) Verify(ctx context.Context, who *identity.Identity, flowID str
 		return proof, err
 	case len(code) == appDigits.Length():
 		return s.verifyAppCode(ctx, who, code)
-	case len(code) == recoveryCodeLength:
+	case answer.IsRecoveryCode():
 		return s.SpendRecoveryCode(ctx, who, code)
 	}
 	return Proof{}, refusal.New(refusal.InvalidRequest, "A code from an authenticator app has %d digits, and a recovery code has %d letters.",

@@ -1,6 +1,7 @@
 package factor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,14 +46,28 @@ func countRecoveryCodes(ctx context.Context, from database.Reader, accountID str
 	return n, err
 }
 
+// FindPasswordless returns the identities of an account that a recovery code signs in as by itself.
+type FindPasswordless func(context.Context, *identity.Account) ([]*identity.Identity, error)
+
+// requirePasswordless has each such identity agree to codes that are new to
+// it, or the thief of another, with any factor, could make a way in to it.
+func (s *Service) requirePasswordless(ctx context.Context, find FindPasswordless, account *identity.Account, signIns session.Authentications, format string) error {
+	passwordless, err := find(ctx, account)
+	return cmp.Or(err, refuseAbsent(s.AbsentAmong(passwordless, signIns), format))
+}
+
 // ReplaceRecoveryCodes returns a new set, which cannot be read again, and ends the old one.
-func (s *Service) ReplaceRecoveryCodes(ctx context.Context, browser *session.Browser) ([]string, error) {
+func (s *Service) ReplaceRecoveryCodes(ctx context.Context, browser *session.Browser, passwordless FindPasswordless) ([]string, error) {
 	codes := newRecoveryCodes()
 	return codes, s.change(ctx, browser, func(tx *database.Tx, account *identity.Account, all Set) error {
 		if len(all) == 0 {
 			return refusal.New(refusal.InvalidRequest, "Recovery codes stand in for a second factor. Add a passkey or an authenticator app first.")
 		}
-		if err := s.storeRecoveryCodes(ctx, tx, account.ID, codes); err != nil {
+		err := s.requirePasswordless(ctx, passwordless, account, browser.Authentications, "New recovery codes need a recent sign-in as %s too, in this browser.")
+		if err == nil {
+			err = s.storeRecoveryCodes(ctx, tx, account.ID, codes)
+		}
+		if err != nil {
 			return err
 		}
 		return s.announce(ctx, tx, account, audit.Event{Action: CodesReplaced}, "your recovery codes were replaced",

@@ -50,6 +50,9 @@ type Browser struct {
 // flow has a sign-in Held for a second factor, or a Newcomer or a Merge for the person to decide about.
 func (s *Service) Arrive(ctx context.Context, flow *Flow, browser *Browser, intent Intent, provider *identity.Provider, assertion connector.Assertion) error {
 	who, err := s.recognize(ctx, provider, assertion)
+	if err == nil {
+		err = s.notePassword(ctx, flow, provider, who.ID)
+	}
 	if err != nil {
 		return err
 	}
@@ -100,6 +103,9 @@ func (s *Service) authentication(ctx context.Context, who *identity.Identity, pr
 
 // CreateAccount gives the flow's newcomer an account of their own.
 func (s *Service) CreateAccount(ctx context.Context, flow *Flow, browser *Browser) error {
+	if err := s.takeUp(ctx, flow, *flow.Newcomer); err != nil {
+		return err
+	}
 	accountID, err := s.directory.EnsureAccount(ctx, flow.Newcomer.IdentityID)
 	if err != nil {
 		return err
@@ -139,7 +145,7 @@ func (s *Service) checkMerge(ctx context.Context, browser *session.Browser, from
 	if err != nil {
 		return err
 	}
-	return s.factors.CheckMerge(ctx, s.db, factor.Merging{Into: into, From: from, Browser: browser, SignIn: signIn})
+	return s.factors.CheckMerge(ctx, s.db, factor.Merging{Into: into, From: from, Browser: browser, SignIn: signIn, Passwordless: s.PasswordlessIn})
 }
 
 // CanLink reports whether a browser has signed in recently enough to change its account's
@@ -159,8 +165,11 @@ func (s *Service) ConfirmMerge(ctx context.Context, flow *Flow, browser *Browser
 	if !s.CanLink(browser.Session) || browser.Session.AccountID != merge.IntoID || !s.sessions.IsRecent(merge.SignIn.At) {
 		return errNotRecent
 	}
+	if err := s.takeUp(ctx, flow, merge.SignIn); err != nil {
+		return err
+	}
 	err := s.directory.LinkAfter(ctx, merge.IntoID, merge.SignIn.IdentityID, merge.FromID, func(tx *database.Tx, into, from *identity.Account) error {
-		return s.factors.Merge(ctx, tx, factor.Merging{Into: into, From: from, Browser: browser.Session, SignIn: merge.SignIn})
+		return s.factors.Merge(ctx, tx, factor.Merging{Into: into, From: from, Browser: browser.Session, SignIn: merge.SignIn, Passwordless: s.PasswordlessIn})
 	})
 	if err != nil {
 		return err
@@ -179,6 +188,9 @@ func (s *Service) join(ctx context.Context, flow *Flow, browser *Browser, who *i
 	if who.AccountID == "" {
 		return refusal.New(refusal.InvalidRequest,
 			"%s has no account here either. Sign in with an identity that you have used here before, or go back and create an account.", who.Username)
+	}
+	if err := s.takeUp(ctx, flow, *flow.Newcomer); err != nil {
+		return err
 	}
 	if err := s.directory.Link(ctx, who.AccountID, flow.Newcomer.IdentityID, ""); err != nil {
 		return err

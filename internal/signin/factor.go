@@ -3,6 +3,7 @@ package signin
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -23,7 +24,8 @@ type Held struct {
 }
 
 // ErrNothingHeld is a second factor for a sign-in that has lapsed, or has gone ahead already.
-var ErrNothingHeld = refusal.New(refusal.InvalidRequest, "That sign-in waited too long for its second factor. Sign in again.")
+var ErrNothingHeld = refusal.New(refusal.InvalidRequest,
+	"That sign-in waited too long for its second factor, or its password or provider has changed since. Sign in again.")
 
 func (b *Browser) accountID() string {
 	if b.Session == nil {
@@ -54,6 +56,11 @@ func (s *Service) HeldIdentity(ctx context.Context, flow *Flow, browser *Browser
 	if held == nil || !s.sessions.IsRecent(held.Since) || held.Intent == Link && held.BesideID != browser.accountID() {
 		return nil, ErrNothingHeld
 	}
+	if err := s.checkWaiting(ctx, flow, held.SignIn); errors.Is(err, errOvertaken) {
+		return nil, ErrNothingHeld
+	} else if err != nil {
+		return nil, err
+	}
 	who, err := s.directory.Identity(ctx, held.SignIn.IdentityID)
 	if err == nil && who.AccountID != held.AccountID {
 		return nil, ErrNothingHeld
@@ -79,12 +86,20 @@ func (s *Service) Release(ctx context.Context, flow *Flow, browser *Browser, ans
 	return nil
 }
 
+// ByRecoveryCodeAlone reports whether a sign-in showed a factor and nothing else, as only ArriveByRecoveryCode allows.
+func ByRecoveryCodeAlone(signIn session.Authentication) bool {
+	return !signIn.FactorAt.IsZero() && !signIn.MultiFactor()
+}
+
 // StepUp adds a second factor to a sign-in that the browser already has. It is no
 // new sign-in: its time stays that of the first factor, and so does the flow's SignedIn.
 func (s *Service) StepUp(ctx context.Context, flow *Flow, browser *Browser, who *identity.Identity, answer factor.Answer) error {
 	signIn, found := browser.Session.Authentications.Of(who.ID)
 	if !found {
 		return refusal.New(refusal.Forbidden, "%s has not signed in in this browser.", who.Username)
+	}
+	if ByRecoveryCodeAlone(signIn) && answer.IsRecoveryCode() {
+		return refusal.New(refusal.Forbidden, "You signed in with a recovery code, so another is no second factor. Use a passkey or an authenticator app.")
 	}
 	_, proof, err := s.verifyFactor(ctx, flow, who, answer)
 	if err != nil {

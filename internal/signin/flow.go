@@ -64,6 +64,8 @@ type Flow struct {
 	Mailed *Mailed `json:"mailed,omitempty"`
 	// Merge is waiting for the person to confirm it.
 	Merge *Merge `json:"merge,omitempty"`
+	// PasswordStamps are, by identity, those that local identities had when they signed in.
+	PasswordStamps map[string][]byte `json:"password_stamps,omitempty"`
 }
 
 // Merge is the joining of another account to the one that began the link.

@@ -141,6 +141,9 @@ func (s *Service) arriveAs(ctx context.Context, flow *Flow, browser *Browser, in
 	if who.ID != proved.ID || who.AccountID != proved.AccountID {
 		return refusal.New(refusal.Conflict, "The account changed while you were signing in. Try again.")
 	}
+	if err := s.notePassword(ctx, flow, provider, who.ID); err != nil {
+		return err
+	}
 	return s.admit(ctx, flow, browser, intent, provider, who, withProof(s.authentication(ctx, who, provider, assertion)))
 }
 
@@ -171,6 +174,18 @@ func (s *Service) Passwordless(ctx context.Context, who *identity.Identity) (boo
 		return false, nil
 	}
 	return !hasPassword, err
+}
+
+// PasswordlessIn returns those of an account's identities that are Passwordless.
+func (s *Service) PasswordlessIn(ctx context.Context, account *identity.Account) (passwordless []*identity.Identity, err error) {
+	for _, who := range account.Identities {
+		if is, err := s.Passwordless(ctx, who); err != nil {
+			return nil, err
+		} else if is {
+			passwordless = append(passwordless, who)
+		}
+	}
+	return passwordless, nil
 }
 
 // JustSignedInAs reports whether the browser has a recent sign-in by that very identity.

@@ -32,8 +32,13 @@ func (s *Service) FinishVerification(ctx context.Context, flow *Flow, browser *s
 		return err
 	}
 	// A change of password signs a thief out, and must stop them from finishing this too.
-	if (browser == nil || browser.AccountID != who.AccountID) && (flow.Newcomer == nil || flow.Newcomer.IdentityID != who.ID) {
-		return refusal.New(refusal.Forbidden, "You are no longer signed in as %s, so nothing was changed.", who.Username)
+	if browser == nil || browser.AccountID != who.AccountID {
+		if flow.Newcomer == nil || flow.Newcomer.IdentityID != who.ID {
+			return refusal.New(refusal.Forbidden, "You are no longer signed in as %s, so nothing was changed.", who.Username)
+		}
+		if err := s.checkWaiting(ctx, flow, *flow.Newcomer); err != nil {
+			return err
+		}
 	}
 	err = s.db.Write(ctx, func(tx *database.Tx) error {
 		if err := spend(tx); err != nil {

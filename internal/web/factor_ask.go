@@ -19,6 +19,8 @@ type factorForm struct {
 	Fields map[string][]string
 	// Recovering is set if a recovery code has just been tried.
 	HasApp, Recovering bool
+	// CodeUsed is set if a recovery code was the first factor, and so cannot be the second.
+	CodeUsed bool
 	// Passkey is nil unless the account has one that can be used. NoPasskeys says why one that it has cannot.
 	Passkey    *passkeyPrompt
 	NoPasskeys string

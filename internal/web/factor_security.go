@@ -5,7 +5,6 @@ import (
 
 	"github.com/lanyard-auth/lanyard/internal/edge"
 	"github.com/lanyard-auth/lanyard/internal/factor"
-	"github.com/lanyard-auth/lanyard/internal/identity"
 	"github.com/lanyard-auth/lanyard/internal/refusal"
 )
 
@@ -65,14 +64,24 @@ type recoveryCodesView struct {
 	Next string
 }
 
-func (p *Pages) showReplaceCodes(v *visitor) (edge.Reply, error) {
-	return showAccountPage(p, v, "security", "replace-codes", struct{}{}, nil)
+func (p *Pages) showReplaceCodes(v *visitor) (edge.Reply, error) { return p.replaceCodesPage(v, nil) }
+
+// replaceCodesPage first has each identity that the codes would open sign in.
+func (p *Pages) replaceCodesPage(v *visitor, failure error) (edge.Reply, error) {
+	passwordless, err := p.SignIn.PasswordlessIn(v.Context(), v.account)
+	if err != nil {
+		return edge.Reply{}, err
+	}
+	if absent := p.Factors.AbsentAmong(passwordless, v.browser.Session.Authentications); len(absent) > 0 {
+		return p.absentPage(v, codesKind, absent, failure)
+	}
+	return showAccountPage(p, v, "security", "replace-codes", struct{}{}, failure)
 }
 
 func (p *Pages) replaceCodes(v *visitor) (edge.Reply, error) {
-	codes, err := p.Factors.ReplaceRecoveryCodes(v.Context(), v.browser.Session)
+	codes, err := p.Factors.ReplaceRecoveryCodes(v.Context(), v.browser.Session, p.SignIn.PasswordlessIn)
 	if err != nil {
-		return showAccountPage(p, v, "security", "replace-codes", struct{}{}, err)
+		return p.replaceCodesPage(v, err)
 	}
 	return show(p, v, "recovery-codes", recoveryCodesView{Codes: codes, Next: withQuery(securityPath, wayBackParameters(v))}), nil
 }
@@ -94,13 +103,9 @@ func (p *Pages) removeFactorPage(v *visitor, failure error) (edge.Reply, error) 
 }
 
 func (p *Pages) removeFactor(v *visitor) (edge.Reply, error) {
-	var passwordless []*identity.Identity
-	for _, who := range v.account.Identities {
-		if is, err := p.SignIn.Passwordless(v.Context(), who); err != nil {
-			return edge.Reply{}, err
-		} else if is {
-			passwordless = append(passwordless, who)
-		}
+	passwordless, err := p.SignIn.PasswordlessIn(v.Context(), v.account)
+	if err != nil {
+		return edge.Reply{}, err
 	}
 	removed, err := p.Factors.Remove(v.Context(), v.browser.Session, v.PathValue("id"), passwordless)
 	if err != nil || !removed {

@@ -16,7 +16,12 @@ import (
 	"github.com/lanyard-auth/lanyard/internal/signin"
 )
 
-var setupPaths = map[string]string{string(factor.App): securityPath + "/app", string(factor.Passkey): securityPath + "/passkey"}
+// codesKind stands for new recovery codes, where a kind of factor is expected.
+const codesKind = "codes"
+
+var setupPaths = map[string]string{
+	string(factor.App): securityPath + "/app", string(factor.Passkey): securityPath + "/passkey", codesKind: securityPath + "/recovery-codes",
+}
 
 type absentView struct {
 	Kind   string
@@ -36,15 +41,19 @@ func (p *Pages) withEveryone(kind factor.Kind, page func(*visitor) (edge.Reply, 
 		if len(absent) == 0 {
 			return page(v)
 		}
-		view := absentView{Kind: string(kind)}
-		for _, who := range absent {
-			view.Absent = append(view.Absent, viewPerson(who))
-		}
-		return showAccountPage(p, v, "security", "factor-absent", view, nil)
+		return p.absentPage(v, string(kind), absent, nil)
 	}
 }
 
-// confirmForFactor has one identity sign in, on the way to setting up a factor.
+func (p *Pages) absentPage(v *visitor, kind string, absent []*identity.Identity, failure error) (edge.Reply, error) {
+	view := absentView{Kind: kind}
+	for _, who := range absent {
+		view.Absent = append(view.Absent, viewPerson(who))
+	}
+	return showAccountPage(p, v, "security", "factor-absent", view, failure)
+}
+
+// confirmForFactor has one identity sign in, on the way to setting up a factor or getting new codes.
 func (p *Pages) confirmForFactor(v *visitor, who *identity.Identity) (edge.Reply, error) {
 	provider, err := p.Directory.Provider(v.Context(), who.ProviderID)
 	if err == nil && !provider.Enabled {

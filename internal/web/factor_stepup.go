@@ -39,6 +39,9 @@ func (p *Pages) stepUpPage(v *visitor, asked signin.StepUp, failure error) (edge
 	if view.Form, err = p.askForFactor(v, v.account.ID, secondFactorPath+"/step-up", fields); err != nil {
 		return edge.Reply{}, err
 	}
+	if signIn, _ := v.browser.Session.Authentications.Of(who.ID); view.Form != nil {
+		view.Form.CodeUsed = signin.ByRecoveryCodeAlone(signIn)
+	}
 	provider, err := p.Directory.Provider(v.Context(), who.ProviderID)
 	if err != nil {
 		return edge.Reply{}, err
