@@ -98,6 +98,7 @@ func clientsAreKept(t *testing.T, b builder) {
 		"links":                  map[string]any{"terms_and_conditions": "https://own.example.net/terms", "privacy_policy": "https://own.example.net/privacy"},
 		"prompt_for_named_grant": true, "userinfo_from_effective_identity": true,
 		"post_logout_redirect_uris": []any{}, "id_token_alg": "RS512", "refresh_rotation": "none", "enabled": true,
+		"device_flow": false, "require_par": false, "require_dpop": false, "jwks_uri": nil, "backchannel_logout_uri": nil,
 	})
 	equal(t, "sent back whole", b.made("PUT", path, "client", stored), stored)
 	b.Person().Authorize(client, "openid").Says("needs an identity from Glacier Lab")

@@ -18,7 +18,7 @@ func scopesAreKept(t *testing.T, b builder) {
 	id, cut := made.String("id"), "https://auth.globus.org/scopes/"+service.ID+"/cores"
 	equal(t, "scope", made, lt.Object{
 		"id": id, "client": service.ID, "scope_string": cut, "name": "Cut cores", "description": "With a saw.", "advertised": false,
-		"allows_refresh_token": true, "required_domains": []any{},
+		"allows_refresh_token": true, "required_domains": []any{}, "authentication_policies": []any{},
 		"dependent_scopes": []any{map[string]any{"scope": globus.MyGroupsID, "optional": true, "requires_refresh_token": true}},
 	})
 	equal(t, "under both keys", reply.Objects("scopes"), []lt.Object{made})

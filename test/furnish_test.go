@@ -72,6 +72,7 @@ func furnishedSite(t *testing.T, kind lt.Database) (*lt.World, holdings) {
 	furnishSignIns(w, north)
 	furnishGroups(w)
 	furnishProjects(w)
+	furnishRequests(w)
 	loginAs(w, accountOf(w, "ana", "ana2")[0], lt.Portal, "openid")
 	approvedCode(w, browserOf(w, accountOf(w, "bo")...), lt.Hub, lt.Run, lt.Write)
 	w.OK(operate(w, "POST", "/providers", providerDraft("{slug: visitors, type: local, domains: [visitors.example]}", nil)))
@@ -124,4 +125,14 @@ func furnishProjects(w *lt.World) {
 	client := create("clients", "client", lt.Object{"name": "Ice Viewer", "project": project, "public_client": false})
 	create("clients/"+client+"/credentials", "credential", lt.Object{"name": "first"})
 	create("policies", "policy", lt.Object{"project_id": project, "display_name": "Campus only", "description": "For the archive"})
+}
+
+// furnishRequests leaves a device's request, a pushed one, a proof and a notice of a sign-out waiting.
+func furnishRequests(w *lt.World) {
+	startDevice(w, commandLine, "openid")
+	equal(w.T, "a pushed request", newClientKey(w).prove(w.Request(pushPath, lt.AuthorizeParameters(lt.CLI, "openid"))).Status, 201)
+	w.Must(w.Reconfigure(lt.ChangeClient(lt.Maps, func(c *config.Client) { c.LogoutURL = "http://127.0.0.1:9/logout" })))
+	browser := browserOf(w, accountOf(w, "leaver")...)
+	approvedCode(w, browser, lt.Maps, "openid", "")
+	w.Must(w.Sessions.SignOut(w.T.Context(), browser))
 }

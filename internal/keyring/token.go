@@ -35,9 +35,6 @@ func (key *TokenKey) MAC(contents []byte) [sha256.Size]byte {
 // TokenKey returns the key that new tokens are made under.
 func (k *Keyring) TokenKey() *TokenKey { return k.keys.Load().tokenKey }
 
-// TokenKeyID is the ID of TokenKey.
-func (k *Keyring) TokenKeyID() uint32 { return k.TokenKey().ID }
-
 // CheckToken reports whether a token's contents have the right MAC, under a key that is known.
 //
 // Another node may be using a key that this one has yet to hear of, while a
