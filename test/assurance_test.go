@@ -1,6 +1,7 @@
 package test
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -65,6 +66,8 @@ func TestAssurance(t *testing.T) {
 	run := inWorld(t, lt.Start(t, lt.SQLite, onScope(lt.Data, config.Assurance{MultiFactor: true})))
 	run("session_required parameters", sessionRequiredParameters)
 	run("RFC 9470 5: acr and auth_time describe one sign-in", acrDescribesOneSignIn)
+	run("REFEDS assurance is passed on, and affiliation under its scope", refedsValuesArePassedOn)
+	run("discovery", discoveryAdvertisesEachFeature)
 	run("a withheld scope cannot be delegated", aWithheldScopeCannotBeDelegated)
 	run("policies are evaluated in introspection", policiesAreEvaluated)
 }
@@ -182,4 +185,33 @@ func policiesAreEvaluated(t *testing.T, w *lt.World) {
 	runShell(w, "DELETE FROM policies WHERE id = '"+timed+"'")
 	equal(t, "a scope whose policy has gone", w.Active(service, cut), false)
 	w.Person().Authorize(lt.Portal, spelled).AppIsTold("invalid_scope")
+}
+
+func refedsValuesArePassedOn(t *testing.T, w *lt.World) {
+	who := accountOf(w, "vetted")[0]
+	signIn := signInOf(w, who, "")
+	signIn.Assurance, signIn.Affiliations = []string{"https://refeds.org/assurance/IAP/high"}, []string{"staff@staff.example.org"}
+	_, browser := browserWith(w, "", who.AccountID, signIn)
+	for scope, affiliations := range map[string][]string{"openid": nil, "openid " + registry.Affiliation: signIn.Affiliations} {
+		login := w.OK(w.Redeem(lt.Portal, approvedCode(w, browser, lt.Portal, scope, "")))
+		for _, claims := range []lt.Object{claimsOf(t, login), w.OK(w.Get(login.Access("openid"), "/v2/oauth2/userinfo")).Object} {
+			equal(t, scope, [][]string{claims.Strings("eduperson_assurance"), claims.Strings(registry.Affiliation)}, [][]string{signIn.Assurance, affiliations})
+		}
+		seen := w.Introspect(lt.Portal, login.Access("openid"), "session_info").Object.Object("session_info").Object("authentications").Object(who.ID)
+		equal(t, "custom_claims", seen.Object("custom_claims"), lt.Object{"eduperson_assurance": []any{signIn.Assurance[0]}})
+	}
+}
+
+func discoveryAdvertisesEachFeature(t *testing.T, w *lt.World) {
+	metadata := w.OK(w.Get("", "/.well-known/oauth-authorization-server")).Object
+	for name, want := range map[string]string{
+		"acr_values_supported": session.MFAProfile, "grant_types_supported": registry.GrantExchange, "scopes_supported": registry.WLCGGroups,
+		"device_authorization_endpoint": w.URL + devicePath, "pushed_authorization_request_endpoint": w.URL + pushPath,
+		"token_endpoint_auth_methods_supported": "private_key_jwt", "dpop_signing_alg_values_supported": "ES256",
+		"backchannel_logout_session_supported": "true", "claims_supported": "entitlements",
+	} {
+		if got := fmt.Sprint(metadata[name]); !strings.Contains(got, want) {
+			t.Errorf("%s is %s, without %s", name, got, want)
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"path"
 	"testing"
 	"time"
 
@@ -22,10 +23,10 @@ func TestTheConsolesFormsKeepWhatIsTypedAndWhatIsStored(t *testing.T) {
 
 	form := project.Press("Register a client").Press("Register", "name", "Saw", "type", "resource_server", "required_idp", "nowhere").Says("No identity provider has")
 	client := kept(form, "Register", "name", "Saw").Press("Register", "type", "resource_server", "required_idp", "lab", "preselect_idp", "example.edu",
-		"redirect_uris", ownRedirect+"\r\n"+ownRedirect+"2\r\n", "visible", "yes", "id_token_alg", "ES256")
+		"redirect_uris", ownRedirect+"\r\n"+ownRedirect+"2\r\n", "visible", "yes", "id_token_alg", "ES256", "device_flow", "yes", "jwks_uri", ownRedirect)
 	settings := client.Press("Settings").Press("Save", "name", "Climate Portal").Says("could be mistaken").Press("Save", "name", "Saw").
 		Says("Saved", "Visible to everyone", ownRedirect+"2", "Requires an identity from Glacier Lab", "Suggests Example University").Press("Settings")
-	kept(settings, "Save", "id_token_alg", "ES256")
+	kept(kept(kept(settings, "Save", "id_token_alg", "ES256"), "Save", "device_flow", "yes"), "Save", "jwks_uri", ownRedirect)
 
 	form = client.Press("Add a scope").Press("Add scope", "name", "Cut", "suffix", "cut", "needs.2", "nothing").Says("Dependency 1: There is no such scope")
 	scope := kept(form, "Add scope", "needs.1", "nothing").Press("Add scope", "needs.1", lt.Read, "optional.1", "yes", "domains", "a.edu, b.edu")
@@ -37,6 +38,8 @@ func TestTheConsolesFormsKeepWhatIsTypedAndWhatIsStored(t *testing.T) {
 	policy := form.Press("Add policy", "timeout", "600", "high_assurance", "yes", "included", "*.example.edu")
 	policy = policy.Press("Save", "excluded", "*.example.edu").Says("both included and excluded").Press("Save", "excluded", "", "required_mfa", "yes").Says("Saved")
 	kept(kept(policy, "Save", "timeout", "600"), "Save", "required_mfa", "yes")
+	policyID := path.Base(policy.URL.Path)
+	kept(scope.Press("Settings").Press("Save", "policy", policyID).Press("Settings"), "Save", "policy", policyID)
 	project.Press("Settings").Press("Delete project").Press("Delete").Says("still has clients")
 
 	w.Skip(16 * time.Minute)
@@ -76,7 +79,8 @@ func TestADeveloperRegistersAServiceInChromium(t *testing.T) {
 
 	c = c.press("saw").click("Endpoints and grant types").says(cut, w.URL+"/v2/oauth2/token").audit("developer-client")
 	c = c.in(".crumbs").press("cores").press("Add a policy").press("Add policy", "Policy name", script).audit("developer-policy")
-	c = c.press("cores").press("Change admins").press("Add group").audit("developer-admins").press("cores").says(script + " saw").audit("developer-project")
+	c = c.press("cores").press("saw").press("Add a scope").says("Policies that each use must meet").audit("developer-scope-policies")
+	c = c.in(".crumbs").press("cores").press("Change admins").press("Add group").audit("developer-admins").press("cores").says(script + " saw").audit("developer-project")
 	c = c.press("Settings").audit("developer-project-settings")
 
 	c = c.authorize(app, "openid "+cut).says("Allow "+script+" saw (self-registered)", teamContact).audit("consent-self-registered").press("Allow")

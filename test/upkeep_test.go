@@ -106,3 +106,17 @@ func TestPurgingDropsOnlyWhatCannotMatter(t *testing.T) {
 		kim.Identities().SignIn(lt.Campus, "kim").Says("Your identities")
 	})
 }
+
+func TestPurgingSessionsGoesThroughEveryPage(t *testing.T) {
+	lt.OnBoth(t, func(t *testing.T, w *lt.World) {
+		token := loginAs(w, accountOf(w, "kim")[0], lt.Portal, lt.Write, "offline_access").Object
+		runShell(w, `
+			INSERT INTO sessions (id, account_id, client_id, created_at, expires_at)
+			WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1200)
+			SELECT n || '-unused', account_id, client_id, 1, 1 FROM sessions, numbers WHERE client_id IS NOT NULL`)
+		w.Skip(30 * 24 * time.Hour)
+		w.Must(w.Purge(t.Context()))
+		equal(t, "sessions left", w.Count("sessions"), 1)
+		w.OK(w.Refresh(lt.Portal, token))
+	})
+}

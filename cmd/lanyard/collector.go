@@ -16,7 +16,7 @@ const (
 
 // growthFor returns the percentage by which a heap may grow between collections, in steps of ten.
 func growthFor(live uint64) int {
-	return int(min(max(100*roomyHeap/max(live, 1), 100+leastGrowth), 100+mostGrowth)/10*10) - 100 //nolint:gosec // It is bounded.
+	return int(min(max(100*roomyHeap/max(live, 1), 100+leastGrowth), 100+mostGrowth)/10*10) - 100
 }
 
 func paceCollector(ctx context.Context) {
