@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 // Mail says how messages leave. The zero value sends none.
@@ -41,7 +43,7 @@ func readMail(top mapping, c *Config) Mail {
 	v := top.get("mail")
 	if v.blank() {
 		needed := slices.ContainsFunc(c.Providers, func(p Provider) bool { return p.Type == TypeEmail })
-		if needed && c.Issuer != "" && !isLoopback(hostOf(c.Issuer)) && !top.misspelt["mail"] {
+		if needed && c.Issuer != "" && !loopback.IsHost(hostOf(c.Issuer)) && !top.misspelt["mail"] {
 			v.refuse(`is required by the provider of type email, as in mail: {smtp: "smtp://mail.example.org", from: auth@example.org}`)
 		}
 		return Mail{Print: needed}
@@ -86,7 +88,7 @@ func readMailServer(m mapping, settings *Mail) {
 	switch {
 	case u.Scheme == "smtps":
 		settings.Security, settings.Port = MailTLS, 465
-	case isLoopback(settings.Host) && len(settings.Authorities) == 0:
+	case loopback.IsHost(settings.Host) && len(settings.Authorities) == 0:
 		// A relay on this machine often offers STARTTLS with a certificate that nobody can verify.
 		settings.Security, settings.Port = MailPlain, 25
 	}

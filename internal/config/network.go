@@ -8,6 +8,8 @@ import (
 	"path"
 	"regexp"
 	"strings"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 // readIssuerAndListen reads the two together, as each defaults from the other.
@@ -22,7 +24,7 @@ func readIssuerAndListen(m mapping) (issuer, listen string) {
 	}
 
 	listen = cmp.Or(listen, defaultListen)
-	if host, port, _ := net.SplitHostPort(listen); !isLoopback(host) || port == "0" {
+	if host, port, _ := net.SplitHostPort(listen); !loopback.IsHost(host) || port == "0" {
 		m.get("listen").refuse("unless this is a fixed port on loopback, set issuer to the address that people will use")
 		return "", listen
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 // A providerKind is one value of a provider's type. To add one, write a file
@@ -50,7 +52,7 @@ func readProviders(top mapping, ownIssuer string) []Provider {
 	list := top.get("identity_providers")
 	if list.blank() {
 		// The default lets anyone who can reach it sign up.
-		if ownIssuer != "" && !isLoopback(hostOf(ownIssuer)) && !top.misspelt["identity_providers"] {
+		if ownIssuer != "" && !loopback.IsHost(hostOf(ownIssuer)) && !top.misspelt["identity_providers"] {
 			list.refuse("is required when the issuer is not on loopback; the least is [{slug: local, type: local}]")
 		}
 		return []Provider{defaultProvider()}

@@ -1,6 +1,10 @@
 package config
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
+)
 
 var localKind = providerKind{name: TypeLocal, keys: []string{"sign_up"}, read: readLocal, warnings: localWarnings}
 
@@ -28,7 +32,7 @@ func readLocal(m mapping, p *Provider, ownIssuer string) (defaultDomains []strin
 }
 
 func localWarnings(p Provider, ownIssuer string) []string {
-	if p.Settings.Local.SignUp != SignUpOpen || isLoopback(hostOf(ownIssuer)) {
+	if p.Settings.Local.SignUp != SignUpOpen || loopback.IsHost(hostOf(ownIssuer)) {
 		return nil
 	}
 	return []string{fmt.Sprintf("Provider %s has sign_up: open, so anyone who can reach %s can make an account under any free name.",

@@ -1,5 +1,7 @@
 package config
 
+import "github.com/lanyard-auth/lanyard/internal/loopback"
+
 // Compat turns on what only some Globus clients need.
 type Compat struct{ GlobusCLI bool }
 
@@ -29,7 +31,7 @@ func (c *Config) Registrants() Registrants {
 	switch {
 	case c.Developers.Who != "":
 		return c.Developers.Who
-	case isLoopback(hostOf(c.Issuer)):
+	case loopback.IsHost(hostOf(c.Issuer)):
 		return RegisterAnyone
 	}
 	return RegisterOperators

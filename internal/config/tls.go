@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 // TLS names the PEM files with which Lanyard itself serves https. They are read again while it runs.
@@ -82,7 +84,7 @@ func (c *Config) warningsAboutTLS() (warnings []string) {
 	if direct && c.TLS.leaf.VerifyHostname(issuer.Hostname()) != nil {
 		warnings = append(warnings, "The TLS certificate is not for "+issuer.Hostname()+", so clients will refuse it.")
 	}
-	if host, _, _ := net.SplitHostPort(c.Listen); direct && isLoopback(host) && !isLoopback(issuer.Hostname()) {
+	if host, _, _ := net.SplitHostPort(c.Listen); direct && loopback.IsHost(host) && !loopback.IsHost(issuer.Hostname()) {
 		warnings = append(warnings, "tls is set, but only this machine can reach "+c.Listen+`. Set listen, such as ":443".`)
 	}
 	return warnings

@@ -3,12 +3,13 @@ package config
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 // Messages about URLs do not repeat them, since a URL can carry a password.
@@ -112,15 +113,7 @@ func isWeb(u *url.URL) bool { return u.Scheme == "https" || u.Scheme == "http" }
 
 // isProtected says that nobody on the network can read what is sent to u.
 func isProtected(u *url.URL) bool {
-	return u.Scheme == "https" || u.Scheme == "http" && isLoopback(u.Hostname())
-}
-
-// isLoopback includes the names under localhost, as RFC 6761 §6.3 does.
-func isLoopback(host string) bool {
-	if address, err := netip.ParseAddr(host); err == nil {
-		return address.IsLoopback()
-	}
-	return strings.HasSuffix("."+strings.ToLower(host), ".localhost")
+	return u.Scheme == "https" || u.Scheme == "http" && loopback.IsHost(u.Hostname())
 }
 
 func isPort(text string) bool {

@@ -8,13 +8,14 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 	"time"
 	"unicode"
 
 	"golang.org/x/oauth2"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 const (
@@ -148,8 +149,7 @@ func isSafe(address string) bool {
 	if err != nil || u.Host == "" || u.User != nil {
 		return false
 	}
-	ip, err := netip.ParseAddr(u.Hostname())
-	return u.Scheme == "https" || u.Scheme == "http" && (u.Hostname() == "localhost" || err == nil && ip.IsLoopback())
+	return u.Scheme == "https" || u.Scheme == "http" && loopback.IsURL(address)
 }
 
 // Printable keeps someone else's text from steering the terminal.

@@ -15,7 +15,7 @@ var layers = []struct {
 	name     string
 	packages []string
 }{
-	{"formats", []string{"internal/bounded", "internal/dpop", "internal/globus", "internal/refusal", "internal/scope"}},
+	{"formats", []string{"internal/bounded", "internal/dpop", "internal/globus", "internal/loopback", "internal/refusal", "internal/scope"}},
 	{"programs that call Lanyard", []string{"resourceserver", "examples", "internal/headless", "internal/login"}},
 	{"database and settings", []string{"internal/database", "internal/config"}},
 	{"rules", []string{"internal"}},

@@ -6,12 +6,12 @@ import (
 	"errors"
 	"net"
 	"net/url"
-	"strings"
 
 	ber "github.com/go-asn1-ber/asn1-ber"
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/lanyard-auth/lanyard/internal/connector"
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 // protect returns a connection that passwords may be sent over.
@@ -67,7 +67,6 @@ func askForTLS(conn net.Conn) error {
 
 // isLoopback asks for both the name and the peer, since either alone rests on DNS.
 func isLoopback(server *url.URL, conn net.Conn) bool {
-	host := strings.ToLower(server.Hostname())
 	peer, isTCP := conn.RemoteAddr().(*net.TCPAddr)
-	return isTCP && peer.IP.IsLoopback() && (net.ParseIP(host).IsLoopback() || strings.HasSuffix("."+host, ".localhost"))
+	return isTCP && peer.IP.IsLoopback() && loopback.IsHost(server.Hostname())
 }

@@ -9,9 +9,10 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"time"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 const (
@@ -93,14 +94,5 @@ func SecureEndpoint(endpoint, home string) bool {
 	if err != nil || address.Hostname() == "" {
 		return false
 	}
-	return address.Scheme == "https" || address.Scheme == "http" && onLoopback(endpoint) && onLoopback(home)
-}
-
-func onLoopback(address string) bool {
-	parsed, err := url.Parse(address)
-	if err != nil {
-		return false
-	}
-	ip, err := netip.ParseAddr(parsed.Hostname())
-	return parsed.Hostname() == "localhost" || err == nil && ip.IsLoopback()
+	return address.Scheme == "https" || address.Scheme == "http" && loopback.IsURL(endpoint) && loopback.IsURL(home)
 }

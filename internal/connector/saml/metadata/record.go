@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"errors"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -14,6 +13,8 @@ import (
 	"unicode"
 
 	"github.com/crewjam/saml"
+
+	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
 const saml2Protocol = "urn:oasis:names:tc:SAML:2.0:protocol"
@@ -67,12 +68,7 @@ func isWebAddress(address string, schemes ...string) bool {
 
 // IsLoopback reports whether a web address is on this machine, where plain http is safe.
 func IsLoopback(address string) bool {
-	u, err := url.Parse(address)
-	if err != nil || !isWebAddress(address, "http", "https") {
-		return false
-	}
-	ip, err := netip.ParseAddr(u.Hostname())
-	return strings.EqualFold(u.Hostname(), "localhost") || err == nil && ip.IsLoopback()
+	return isWebAddress(address, "http", "https") && loopback.IsURL(address)
 }
 
 // signingCertificates keeps expired ones: in metadata a certificate is only the
