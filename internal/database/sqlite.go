@@ -34,11 +34,13 @@ func (db *DB) openSQLite(path string) error {
 	// Writers queue here, in order, instead of polling the file's lock.
 	db.writes.SetMaxOpenConns(1)
 
-	db.reads, err = openSQLitePool(source + "&_pragma=query_only(1)")
+	// A reader's own pages are dropped at every write, and the kernel has them too, so it keeps only 512 KiB.
+	source += "&_pragma=query_only(1)&_pragma=cache_size(-512)"
+	db.reads, err = openSQLitePool(source)
 	if err != nil {
 		return errors.Join(err, db.writes.Close())
 	}
-	db.follows, err = openSQLitePool(source + "&_pragma=query_only(1)")
+	db.follows, err = openSQLitePool(source)
 	if err != nil {
 		return errors.Join(err, db.reads.Close(), db.writes.Close())
 	}

@@ -80,6 +80,9 @@ func (reply Reply) check() error {
 	return reply.err
 }
 
+// selfMeasured is well within the size up to which net/http gives a body its length, at less cost than a header.
+const selfMeasured = 1 << 10
+
 func (reply Reply) write(w http.ResponseWriter) error {
 	if reply.stream != nil {
 		w.Header().Set("Content-Type", reply.contentType)
@@ -90,6 +93,8 @@ func (reply Reply) write(w http.ResponseWriter) error {
 	}
 	if reply.contentType != "" {
 		w.Header().Set("Content-Type", reply.contentType)
+	}
+	if len(reply.body) > selfMeasured {
 		w.Header().Set("Content-Length", strconv.Itoa(len(reply.body)))
 	}
 	w.WriteHeader(reply.status)
