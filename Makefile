@@ -9,7 +9,7 @@ TESTFLAGS ?=
 BENCH ?= .
 BENCHFLAGS ?=
 
-GOLANGCI_VERSION := v2.15.0
+GOLANGCI_VERSION := v2.12.2
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 
 # With the settings of `make build`, Go compiles each package once for it and for the linters.
@@ -54,4 +54,4 @@ setup:
 	@scripts/install-python-packages
 
 $(GOLANGCI_LINT):
-	$(AS_RELEASED) GOBIN="$(CURDIR)/$(@D)" go install -ldflags=-w github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	$(AS_RELEASED) scripts/install-golangci-lint $(GOLANGCI_VERSION) "$(CURDIR)/$(@D)"

@@ -36,6 +36,7 @@ func TestAClientsPagesHaveItsBrandingAndNoOthers(t *testing.T) {
 		other.Person().Authorize(lt.Maps, "openid").Omits("Atlas")
 		w.OK(brand(lt.Maps.ID, lt.Object{"name": "Atlas", "color": "#8c1515"}))
 		other.Person().Authorize(lt.Maps, "openid").Says("Atlas")
+		equal(t, "read back", w.OK(operate(other, "GET", "/branding/"+lt.Maps.ID, nil)).Object.Object("branding").String("color"), "#8c1515")
 		w.OK(operate(w, "DELETE", "/branding/"+lt.Maps.ID, nil))
 		other.Person().Authorize(lt.Maps, "openid").Omits("Atlas")
 

@@ -114,6 +114,7 @@ func TestAProviderIsAddedChangedAndDisabledWithoutARestart(t *testing.T) {
 		if strings.Contains(text+w.Dump()+w.Log(), directory.BindPassword) || !strings.Contains(text, "bind_password: ${BIND_PASSWORD}\n") {
 			t.Errorf("the secret was not put away:\n%s", text)
 		}
+		equal(t, "read on another node", w.OK(operate(other, "GET", "/providers/cluster", nil)).Object.Object("provider").String("settings"), text)
 		equal(t, "the check's problem", w.OK(operate(other, "POST", "/providers/cluster/check", nil)).Object.Object("check")["problem"], nil)
 		kim := other.Person()
 		kim.Identities().SignIn("Cluster Directory", "kim").Says("kim@cluster.example")

@@ -16,7 +16,8 @@ const (
 
 // growthFor returns the percentage by which a heap may grow between collections, in steps of ten.
 func growthFor(live uint64) int {
-	return int(min(max(100*roomyHeap/max(live, 1), 100+leastGrowth), 100+mostGrowth)/10*10) - 100
+	fits := int(100*roomyHeap/max(float64(live), 100)) - 100
+	return min(max(fits, leastGrowth), mostGrowth) / 10 * 10
 }
 
 func paceCollector(ctx context.Context) {

@@ -91,7 +91,7 @@ func heldToOpenAPI(t testing.TB, next http.Handler) http.Handler {
 		}
 		reply := &heldReply{ResponseWriter: w, status: http.StatusOK}
 		next.ServeHTTP(reply, r)
-		if err := described().check(route, reply); err != nil {
+		if err := described().check(route, r.UserAgent(), reply); err != nil {
 			t.Errorf("%s answered %d, unlike its description: %v\n%.2000s", route, reply.status, err, reply.body.String())
 		}
 		// Only now, so that the test has not ended.
@@ -110,7 +110,7 @@ func (r *heldReply) Unwrap() http.ResponseWriter { return r.ResponseWriter }
 func (r *heldReply) WriteHeader(status int)      { r.status = status }
 func (r *heldReply) Write(p []byte) (int, error) { return r.body.Write(p) }
 
-func (d *description) check(route string, reply *heldReply) error {
+func (d *description) check(route, agent string, reply *heldReply) error {
 	replies, status := d.operations[route].Object("responses"), strconv.Itoa(reply.status)
 	if replies[status] == nil {
 		status = "default"
@@ -121,7 +121,8 @@ func (d *description) check(route string, reply *heldReply) error {
 		return fmt.Errorf("it has no reply of type %s", mediaType)
 	}
 	d.mutex.Lock()
-	d.succeeded[route] = d.succeeded[route] || status != "default" && status != "422"
+	// Whether the fuzzer comes upon an id that exists is luck, so its successes prove no route.
+	d.succeeded[route] = d.succeeded[route] || status != "default" && status != "422" && !strings.HasPrefix(agent, "schemathesis")
 	if content["schema"] == nil {
 		d.mutex.Unlock()
 		return nil
