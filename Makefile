@@ -32,6 +32,8 @@ soak: setup
 	LANYARD_SOAK=1 go test ./test -run Schemathesis -v -timeout 1h
 	go test ./internal/transfer -run '^$$' -bench Import -timeout 1h
 
+# The cache is this checkout's own: a shared one would report on the files of another, even a deleted one.
+lint: export GOLANGCI_LINT_CACHE ?= $(CURDIR)/.cache/lint
 lint: setup $(GOLANGCI_LINT)
 	$(AS_RELEASED) GOLANGCI_LINT=$(GOLANGCI_LINT) scripts/lint $(PACKAGES)
 
