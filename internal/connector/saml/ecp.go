@@ -13,7 +13,6 @@ import (
 	"github.com/russellhaering/goxmldsig/etreeutils"
 
 	"github.com/lanyard-auth/lanyard/internal/connector"
-	"github.com/lanyard-auth/lanyard/internal/connector/saml/metadata"
 )
 
 const (
@@ -76,7 +75,7 @@ func (c *withECP) Verify(ctx context.Context, username, password string) (connec
 func (c *withECP) loginName(typed string) string {
 	typed = strings.TrimSpace(typed)
 	name, scope, _ := strings.Cut(typed, "@")
-	if len(c.idp.Scopes) == 1 && metadata.LowerASCII(scope) == c.idp.Scopes[0] {
+	if len(c.idp.Scopes) == 1 && connector.LowerASCII(scope) == c.idp.Scopes[0] {
 		return name
 	}
 	return typed

@@ -10,7 +10,6 @@ import (
 	crewjam "github.com/crewjam/saml"
 
 	"github.com/lanyard-auth/lanyard/internal/connector"
-	"github.com/lanyard-auth/lanyard/internal/connector/saml/metadata"
 )
 
 // The kinds of subject, the most trustworthy first. They are stored, so they never change.
@@ -63,7 +62,7 @@ func (ids *identifiers) add(kind, name string, values []string) {
 func (ids *identifiers) addScoped(kind string, a attribute) {
 	var values []string
 	for _, text := range ids.attributes.texts(a) {
-		value := metadata.LowerASCII(text)
+		value := connector.LowerASCII(text)
 		// The first @ counts: some federations have scopes like dept.example.edu@example.edu.
 		name, scope, _ := strings.Cut(value, "@")
 		switch {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/lanyard-auth/lanyard/internal/connector"
 )
 
 const (
@@ -23,7 +25,7 @@ func describe(idp *IdP, e *entity, role *idpRole) {
 		}
 	}
 	for _, hint := range role.Extensions.DomainHints {
-		if domain := LowerASCII(strings.TrimSpace(hint)); isClaimable(domain) {
+		if domain := connector.LowerASCII(strings.TrimSpace(hint)); isClaimable(domain) {
 			idp.DomainHints = appendNew(idp.DomainHints, domain)
 		}
 	}
@@ -42,7 +44,7 @@ func names(entityID string, lists ...[]localized) []Name {
 		var all []Name
 		for _, name := range list {
 			if text := oneLine(name.Text); text != "" {
-				all = appendNew(all, Name{Language: LowerASCII(oneLine(name.Language)), Text: text})
+				all = appendNew(all, Name{Language: connector.LowerASCII(oneLine(name.Language)), Text: text})
 			}
 		}
 		if len(all) > 0 {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/crewjam/saml"
 
+	"github.com/lanyard-auth/lanyard/internal/connector"
 	"github.com/lanyard-auth/lanyard/internal/loopback"
 )
 
@@ -110,7 +111,7 @@ func parseCertificate(text string) (*x509.Certificate, error) {
 func (l *loader) addScopes(idp *IdP, scopes []scope) {
 	for _, s := range scopes {
 		text := strings.TrimSpace(s.Text)
-		switch domain := LowerASCII(text); {
+		switch domain := connector.LowerASCII(text); {
 		case text == "":
 		case isTrue(s.Regexp):
 			if _, err := compileScope(text); err != nil {

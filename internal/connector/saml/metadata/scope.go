@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lanyard-auth/lanyard/internal/connector"
 	"github.com/lanyard-auth/lanyard/internal/globus"
 )
 
@@ -27,7 +28,7 @@ func Namespace(entityID string) string {
 	if u, err := url.Parse(entityID); err == nil && u.Hostname() != "" {
 		readable = u.Hostname()
 	}
-	readable = notAlphanumeric.ReplaceAllString(LowerASCII(readable), "-")
+	readable = notAlphanumeric.ReplaceAllString(connector.LowerASCII(readable), "-")
 	readable = strings.Trim(readable[:min(len(readable), 40)], "-")
 	// At 100 bits, nobody can make up an entity ID that has another's namespace.
 	sum := sha256.Sum256([]byte(entityID))
@@ -40,7 +41,7 @@ func (idp *IdP) HasScopes() bool { return len(idp.Scopes)+len(idp.ScopePatterns)
 
 // InScope reports whether the metadata lets the IdP use scope after an @.
 func (idp *IdP) InScope(scope string) bool {
-	scope = LowerASCII(scope)
+	scope = connector.LowerASCII(scope)
 	return slices.Contains(idp.Scopes, scope) || slices.ContainsFunc(idp.ScopePatterns, func(pattern string) bool {
 		compiled, err := compileScope(pattern)
 		return err == nil && compiled.MatchString(scope)
@@ -63,15 +64,4 @@ func compileScope(pattern string) (*regexp.Regexp, error) {
 func isClaimable(domain string) bool {
 	return len(domain) <= 253 && domainName.MatchString(domain) &&
 		!strings.HasSuffix(domain, fallbackSuffix) && domain != globus.ClientDomain
-}
-
-// LowerASCII folds case as scoped identifiers are compared. Wider folding would
-// let the Kelvin sign pass for a K.
-func LowerASCII(text string) string {
-	return strings.Map(func(r rune) rune {
-		if 'A' <= r && r <= 'Z' {
-			return r + 'a' - 'A'
-		}
-		return r
-	}, text)
 }
