@@ -203,6 +203,23 @@ func startService(w *lt.World, client lt.Client, name, scope string, serve func(
 	return service.URL
 }
 
+// passOn calls another service for the caller, and answers with its reply.
+func passOn(out http.ResponseWriter, r *http.Request, caller *resourceserver.Caller, scope, address string) error {
+	client, err := caller.Client(r.Context(), scope)
+	if err != nil {
+		return err
+	}
+	response, err := client.Get(address)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if err = caller.CheckResponse(response); err == nil {
+		_, err = io.Copy(out, response.Body)
+	}
+	return err
+}
+
 func TestIntegrationJetstreamAServiceRequiresAKerberosIdentityOfAnotherServicesCaller(t *testing.T) {
 	t.Parallel()
 	w := startRequiringKerberos(t, lt.Instruments)
@@ -211,19 +228,7 @@ func TestIntegrationJetstreamAServiceRequiresAKerberosIdentityOfAnotherServicesC
 	})
 	gateway := startService(w, lt.Workflow, "workflow.example.org", lt.Run, func(out http.ResponseWriter, r *http.Request, caller *resourceserver.Caller) error {
 		out.Header().Set("Known-As", caller.Username)
-		client, err := caller.Client(r.Context(), lt.Book)
-		if err != nil {
-			return err
-		}
-		response, err := client.Get(cloud)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		if err = caller.CheckResponse(response); err == nil {
-			_, err = io.Copy(out, response.Body)
-		}
-		return err
+		return passOn(out, r, caller, lt.Book, cloud)
 	})
 	kim := w.Member("kim")
 	token := kim.Login(lt.Portal, lt.Run).Access(lt.Run)

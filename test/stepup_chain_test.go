@@ -3,7 +3,6 @@ package test
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -16,37 +15,11 @@ import (
 	"github.com/lanyard-auth/lanyard/resourceserver"
 )
 
-func newResourceServer(w *lt.World, client lt.Client, name string) *resourceserver.Server {
-	auth, err := resourceserver.New(serviceConfig(w, client, name+".example.org"))
-	w.Must(err)
-	return auth
-}
-
 // relay starts a service that passes each request on to the next, which has nextScope.
-func relay(w *lt.World, auth *resourceserver.Server, scope, nextScope, nextURL string) string {
-	call := func(out http.ResponseWriter, r *http.Request) error {
-		caller := resourceserver.CallerFrom(r.Context())
-		client, err := caller.Client(r.Context(), nextScope)
-		if err != nil {
-			return err
-		}
-		response, err := client.Get(nextURL + r.URL.Path)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		if err = caller.CheckResponse(response); err == nil {
-			_, err = io.Copy(out, response.Body)
-		}
-		return err
-	}
-	service := httptest.NewServer(auth.Require(scope)(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
-		if err := call(out, r); err != nil {
-			auth.WriteError(out, err)
-		}
-	})))
-	w.T.Cleanup(service.Close)
-	return service.URL
+func relay(w *lt.World, client lt.Client, name, scope, nextScope, nextURL string) string {
+	return startService(w, client, name+".example.org", scope, func(out http.ResponseWriter, r *http.Request, caller *resourceserver.Caller) error {
+		return passOn(out, r, caller, nextScope, nextURL+r.URL.Path)
+	})
 }
 
 // copiedFrom turns a challenge into the parameters of an authorization request, as an app does.
@@ -79,7 +52,8 @@ func TestResourceServerStepUp(t *testing.T) {
 		"domain_constraints_include": []string{"example.edu"}, "high_assurance": true, "required_mfa": false, "authentication_assurance_timeout": 600,
 	}).String("id")
 
-	auth := newResourceServer(w, lt.Archive, "archive")
+	auth, err := resourceserver.New(serviceConfig(w, lt.Archive, "archive.example.org"))
+	w.Must(err)
 	browsers, err := auth.Browsers(resourceserver.BrowserConfig{RedirectURI: archiveServer.URL + "/callback", Scopes: []string{lt.Recall}})
 	w.Must(err)
 	archive.HandleFunc("/callback", browsers.Callback)
@@ -88,9 +62,9 @@ func TestResourceServerStepUp(t *testing.T) {
 	} {
 		archive.Handle(path, browsers.RequireAssurance(assurance, lt.Recall)(http.HandlerFunc(showCaller)))
 	}
-	catalog := relay(w, newResourceServer(w, lt.Catalog, "catalog"), lt.Search, lt.Recall, archiveServer.URL)
-	data := relay(w, newResourceServer(w, lt.Data, "data"), lt.Read, lt.Search, catalog)
-	workflow := relay(w, newResourceServer(w, lt.Workflow, "workflow"), lt.Run, lt.Read, data)
+	catalog := relay(w, lt.Catalog, "catalog", lt.Search, lt.Recall, archiveServer.URL)
+	data := relay(w, lt.Data, "data", lt.Read, lt.Search, catalog)
+	workflow := relay(w, lt.Workflow, "workflow", lt.Run, lt.Read, data)
 	get := func(address, token string) lt.Reply {
 		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, address, nil)
 		w.Must(err)
